@@ -1,1 +1,1 @@
-"""The ledger explorer. It only reads."""
+"""What people see in a browser, over one set of templates, styles and charts."""

@@ -13,7 +13,7 @@ from offchain import cases
 from offchain.cases.case import Case
 from offchain.cases.editing import with_bid
 from offchain.errors import InputError, PeerwattError
-from offchain.ledger.place import Place
+from offchain.ledger.location import Location
 from offchain.market.models import choose_model
 from offchain.parties.solving import solve_case
 
@@ -60,18 +60,18 @@ def run(
     allow_violation: bool = False,
 ) -> dict[str, Any]:
     """Play every party through every window on the ledger in that folder."""
-    from offchain.parties.rehearsal.player import Script
     from offchain.parties.rehearsal.running import run_case
+    from offchain.parties.rehearsal.window_steps import Script
 
     case = read_case(case)
     chosen = choose_model(model, time_limit_s, case.time_limit_s)
     script = Script(chosen, sealed, again, allow_violation, contracts)
-    return run_case(case, Place(Path(ledger), rpc), script, _warn)
+    return run_case(case, Location(Path(ledger), rpc), script, _warn)
 
 
 def flow(network: str | Path) -> dict[str, Any]:
     """The AC power flow of a network file, a folder or a bundled case."""
-    from offchain.cases.networks.summary import flow_json, own_flow
+    from offchain.grid.own_flow import flow_json, own_flow
 
     return flow_json(own_flow(cases.read_network(network, _warn))[0])
 
@@ -80,4 +80,4 @@ def audit(ledger: str | Path, *, rpc: str | None = None) -> dict[str, Any]:
     """Recheck a whole ledger. `ok` says whether all is well, and `fault` what is not."""
     from offchain.ledger.audit import audit_ledger
 
-    return audit_ledger(Place(Path(ledger), rpc)).to_json()
+    return audit_ledger(Location(Path(ledger), rpc)).to_json()

@@ -8,9 +8,9 @@ import re
 import warnings
 from pathlib import Path
 
-from offchain.cases.networks.matpower import read_matpower
 from offchain.errors import InputError
 from offchain.grid.flow import NoPowerFlow, power_flow
+from offchain.networks.matpower import read_matpower
 from scripts import fuzzing
 
 SAMPLE = """function mpc = synthetic

@@ -20,7 +20,7 @@ from pathlib import Path
 from openpyxl import Workbook
 
 from offchain.cases import read_case
-from offchain.cases.standalone import read_bid, read_meters
+from offchain.cases.party_input import read_bid, read_meters
 from offchain.errors import InputError
 from scripts import fuzzing
 

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import offchain.cases
 from offchain.cases import read_network
-from offchain.cases.writing import write_csv
 from offchain.market.clearing import clear
 from offchain.market.tariffs import Rates, derive_tariffs
 from offchain.market.types import Bid, Connection, Grid, Market, Pair, Side, Step
+from offchain.tables.writing import write_csv
 from offchain.units import decimal_text, kilowatts
 
 BUNDLED = Path(offchain.cases.__file__).parent / "bundled"

@@ -11,9 +11,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from contracts.limits import MAX_BUYERS, MAX_SELLERS
-from offchain.cases.writing import write_csv
 from offchain.market.clearing import clear
 from offchain.market.types import Bid, Market, Step
+from offchain.tables.writing import write_csv
 from offchain.units import decimal_text, kilowatts
 
 KV = 12.66

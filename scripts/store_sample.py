@@ -14,10 +14,10 @@ from typing import Any, Literal
 
 from offchain import api
 from offchain.cases.reading import BUNDLED
-from offchain.ledger.home import open_ledger
+from offchain.chain.keys import create_key
 from offchain.ledger.index import Index
-from offchain.ledger.keys import create_key
-from offchain.ledger.place import Place
+from offchain.ledger.location import Location
+from offchain.ledger.opening import open_ledger
 
 PASSWORD = "sample"
 FORMS: tuple[Literal["python", "evm"], ...] = ("python", "evm")
@@ -37,7 +37,7 @@ def write_ledger(case: Path, ledger: Path, form: Literal["python", "evm"]) -> di
     """An open window and a sealed one, and what must be found in them."""
     api.run(case, ledger, contracts=form)
     result = api.run(case, ledger, sealed=True, again=True)
-    with open_ledger(Place(ledger)) as opened:
+    with open_ledger(Location(ledger)) as opened:
         market = opened.market
         with closing(Index(market, opened.index_path)) as index:
             index.read(lambda view: view.tip)

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from contracts.limits import MAX_POWER_W, MAX_STEPS
 from offchain.cases.case import Case, CaseWindow
-from offchain.cases.standalone import parse_kw, parse_price
+from offchain.cases.party_input import parse_kw, parse_price
 from offchain.errors import InputError
 from offchain.market.types import Bid, Step
 

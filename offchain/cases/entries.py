@@ -8,17 +8,17 @@ from pathlib import Path
 from typing import NamedTuple
 
 from contracts.limits import MAX_POWER_W, MAX_STEPS
-from offchain.cases import numbers, sizes
-from offchain.cases.caps import MERGE_STEPS, distinct, rows_of_a_bid
 from offchain.cases.feeder import Feeder
-from offchain.cases.layers import DUPLICATE, Layers, layered
-from offchain.cases.report import quoted, suggestion
 from offchain.cases.settings import resource_kind
-from offchain.cases.tables import Column, Folder, Row, Table, optional
-from offchain.cases.times import Clock
-from offchain.cases.words import Names, choice, read_name
+from offchain.cases.window_rows import DUPLICATE, WindowRows, layered
 from offchain.errors import Fault
 from offchain.market.types import Pair, Step
+from offchain.tables import numbers, sizes
+from offchain.tables.findings import quoted, suggestion
+from offchain.tables.row_limits import MERGE_STEPS, distinct, rows_of_a_bid
+from offchain.tables.table import Column, Folder, Row, Table, optional
+from offchain.tables.times import Clock
+from offchain.tables.words import Names, choice, read_name
 from offchain.units import kilowatts
 
 _SIDE = choice({"buy": "buy buyer buys buying b", "sell": "sell seller sells selling s"})
@@ -41,10 +41,10 @@ class Entries:
     """A table that is absent or could not be read is not in `tables`, and has empty layers."""
 
     tables: dict[str, Table]
-    traders: Layers[str, Row]
-    bids: Layers[str, Steps]
-    tariffs: Layers[Pair, Row]
-    meters: Layers[str, Row]
+    traders: WindowRows[str, Row]
+    bids: WindowRows[str, Steps]
+    tariffs: WindowRows[Pair, Row]
+    meters: WindowRows[str, Row]
 
 
 def read_entries(
@@ -71,10 +71,10 @@ def read_entries(
             tables[name] = table
     return Entries(
         tables,
-        _traders(traders, feeder, kinds) if traders else Layers(),
-        bid_layers(tables["bids"]) if "bids" in tables else Layers(),
-        _tariffs(tables["tariffs"], traders) if "tariffs" in tables else Layers(),
-        by_trader(tables["meters"]) if "meters" in tables else Layers(),
+        _traders(traders, feeder, kinds) if traders else WindowRows(),
+        bid_layers(tables["bids"]) if "bids" in tables else WindowRows(),
+        _tariffs(tables["tariffs"], traders) if "tariffs" in tables else WindowRows(),
+        by_trader(tables["meters"]) if "meters" in tables else WindowRows(),
     )
 
 
@@ -101,13 +101,13 @@ def _trader_reader(traders: Table | None) -> Callable[[str], str]:
     return Names("trader", Path(traders.file).name, sorted(names)).read if names else read_name
 
 
-def by_trader(table: Table) -> Layers[str, Row]:
+def by_trader(table: Table) -> WindowRows[str, Row]:
     timed = any(row["window"] for row in table.rows)
     remedy = DUPLICATE if timed else "Remove or rename one of the two."
     return layered(table.unique("trader", "window", remedy=remedy), itemgetter("trader"))
 
 
-def _traders(table: Table, feeder: Feeder, kinds: Collection[str]) -> Layers[str, Row]:
+def _traders(table: Table, feeder: Feeder, kinds: Collection[str]) -> WindowRows[str, Row]:
     sellers = {row["trader"] for row in table.rows if row["side"] != "buy"}
     for row in table.rows:
         if table.report.is_full(table.file):
@@ -125,11 +125,11 @@ def _traders(table: Table, feeder: Feeder, kinds: Collection[str]) -> Layers[str
     return by_trader(table)
 
 
-def bid_layers(table: Table) -> Layers[str, Steps]:
+def bid_layers(table: Table) -> WindowRows[str, Steps]:
     groups: dict[tuple[datetime | None, str], list[Row]] = {}
     for row in table.having("trader", "window"):
         groups.setdefault((row["window"], row["trader"]), []).append(row)
-    return Layers((start, name, _steps(table, rows)) for (start, name), rows in groups.items())
+    return WindowRows((start, name, _steps(table, rows)) for (start, name), rows in groups.items())
 
 
 def _steps(table: Table, rows: list[Row]) -> Steps:
@@ -149,7 +149,7 @@ def _steps(table: Table, rows: list[Row]) -> Steps:
     return Steps(tuple(steps), rows[0], not any(row.faulty for row in rows))
 
 
-def _tariffs(table: Table, traders: Table | None) -> Layers[Pair, Row]:
+def _tariffs(table: Table, traders: Table | None) -> WindowRows[Pair, Row]:
     timed = any(row["window"] for row in table.rows)
     remedy = DUPLICATE if timed else "Remove one of the two."
     rows = table.unique("buyer", "seller", "window", remedy=remedy)

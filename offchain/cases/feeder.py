@@ -4,17 +4,17 @@ import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from offchain.cases.carrying import check_fixed_load
-from offchain.cases.files import files_in
-from offchain.cases.lines import read_tables
-from offchain.cases.live import live_part
-from offchain.cases.numbers import HIGHEST_VOLTAGE, real
-from offchain.cases.report import BadValueError, listed, quoted, suggestion
+from offchain.cases.network_tables import read_tables
 from offchain.cases.settings import Settings
-from offchain.cases.tables import Column, Folder, Table
-from offchain.cases.words import Names, natural_order, read_name
 from offchain.errors import Fault
+from offchain.grid.islands import live_part
 from offchain.grid.network import Capacitor, Network
+from offchain.networks.fixed_load import check_fixed_load
+from offchain.tables.files import files_in
+from offchain.tables.findings import BadValueError, listed, quoted, suggestion
+from offchain.tables.numbers import HIGHEST_VOLTAGE, real
+from offchain.tables.table import Column, Folder, Table
+from offchain.tables.words import Names, natural_order, read_name
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def _from_tables(folder: Folder, settings: Settings) -> tuple[Feeder, Table | No
 
 
 def _from_file(folder: Folder, settings: Settings) -> Feeder:
-    from offchain.cases.networks import read_network_file
+    from offchain.networks import read_network_file
 
     path = _named_file(folder, settings)
     if path is None:

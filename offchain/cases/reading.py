@@ -6,21 +6,21 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
-from offchain.cases.carrying import check_fixed_load
 from offchain.cases.case import Case, CaseWindow
-from offchain.cases.doubts import warn_of_doubts
 from offchain.cases.entries import Entries, read_entries
 from offchain.cases.feeder import read_feeder
-from offchain.cases.report import Report, Warn, quoted, suggestion
-from offchain.cases.schedule import DEFAULT_SECONDS, check_size, window_starts
+from offchain.cases.plausibility import warn_of_doubts
 from offchain.cases.settings import Settings, read_settings
-from offchain.cases.tables import Folder
-from offchain.cases.times import in_window, time_text
+from offchain.cases.window_times import DEFAULT_SECONDS, check_size, window_starts
 from offchain.cases.windows import Assembly
 from offchain.errors import Fault, InputError
 from offchain.grid.network import Network
 from offchain.market.tariffs import ANCILLARY_RATES, Rates
 from offchain.market.types import Grid, Metering
+from offchain.networks.fixed_load import check_fixed_load
+from offchain.tables.findings import Report, Warn, quoted, suggestion
+from offchain.tables.table import Folder
+from offchain.tables.times import in_window, time_text
 
 BUNDLED = Path(__file__).parent / "bundled"
 _DEFAULT_CURRENCY = "USD"
@@ -59,7 +59,7 @@ def _open(case: str | Path, report: Report) -> tuple[Folder, Settings]:
 def read_network(path: str | Path, warn: Warn | None = None) -> Network:
     """The network of a MATPOWER or pandapower file, of a folder, or of a bundled case."""
     if os.path.isfile(path) and Path(path).name.lower() != "case.toml":  # noqa: PTH113
-        from offchain.cases.networks import read_network_file
+        from offchain.networks import read_network_file
 
         read = read_network_file(Path(path))
         check_fixed_load(read.network, str(path), None, 1.0)

@@ -8,15 +8,15 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from contracts.limits import MAX_WAIT_SECONDS, MAX_WINDOW_SECONDS
-from offchain.cases import numbers, sizes
-from offchain.cases.files import check_decoded, decode, find_file, read_bytes
-from offchain.cases.numbers import Quantity, Typed, real
-from offchain.cases.report import BadValueError, Report, cause, nearest, quoted, suggestion
-from offchain.cases.sheets import PADDING
-from offchain.cases.tables import Folder, Kind
-from offchain.cases.times import Clock, read_zone
-from offchain.cases.words import keyword, read_name
 from offchain.errors import Fault, InputError
+from offchain.tables import numbers, sizes
+from offchain.tables.files import check_decoded, decode, find_file, read_bytes
+from offchain.tables.findings import BadValueError, Report, cause, nearest, quoted, suggestion
+from offchain.tables.numbers import Quantity, Typed, real
+from offchain.tables.sheets import PADDING
+from offchain.tables.table import Folder, Kind
+from offchain.tables.times import Clock, read_zone
+from offchain.tables.words import keyword, read_name
 
 _ANCILLARY = "tariffs.ancillary"
 

@@ -9,18 +9,18 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from offchain.cases.case import Case
-from offchain.cases.files import find_file
-from offchain.cases.networks.summary import own_flow
 from offchain.cases.reading import case_folder, read_case, read_network
-from offchain.cases.report import Report, listed
 from offchain.cases.settings import read_settings
 from offchain.cases.starter_text import EXAMPLE, settings_text
 from offchain.cases.starter_traders import Placeholder, placeholders
-from offchain.cases.tables import Folder
-from offchain.cases.writing import write_csv
 from offchain.errors import Fault, InputError
 from offchain.grid.network import Bus, Network
+from offchain.grid.own_flow import own_flow
 from offchain.market.tariffs import derive_tariffs
+from offchain.tables.files import find_file
+from offchain.tables.findings import Report, listed
+from offchain.tables.table import Folder
+from offchain.tables.writing import write_csv
 from offchain.units import decimal_text
 
 _NETWORK_TABLES = ("buses", "lines", "capacitors")

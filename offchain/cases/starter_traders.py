@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from contracts.limits import MAX_BUYERS, MAX_SELLERS
-from offchain.cases.report import listed
 from offchain.errors import Fault, InputError
 from offchain.grid.network import Network
 from offchain.market.types import Bid, Step
+from offchain.tables.findings import listed
 
 # As in the paper, a buyer takes from 25% to 150% of its load, in five steps.
 _LEAST_SHARE, _MOST_SHARE = 0.25, 1.5

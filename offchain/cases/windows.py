@@ -9,12 +9,12 @@ from typing import Any
 from contracts.limits import MAX_BUYERS, MAX_SELLERS
 from offchain.cases.case import CaseWindow, Offer
 from offchain.cases.entries import Entries, Steps
-from offchain.cases.report import quoted
-from offchain.cases.schedule import Changes, changes_of_side
-from offchain.cases.tables import Row
-from offchain.cases.times import in_window
-from offchain.cases.words import loosely
+from offchain.cases.window_times import Changes, changes_of_side
 from offchain.market.types import Bid, Connection, Grid, Market, Metering, Pair
+from offchain.tables.findings import quoted
+from offchain.tables.table import Row
+from offchain.tables.times import in_window
+from offchain.tables.words import loosely
 from offchain.units import kilowatts
 
 Start = datetime | None

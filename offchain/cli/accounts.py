@@ -9,14 +9,14 @@ from offchain.cli.console import moment, print_json, print_table, say, warn
 from offchain.cli.options import JsonFlag, KeyOption, with_place
 from offchain.cli.session import WindowArgument, session
 from offchain.errors import InputError
-from offchain.ledger.place import Place
+from offchain.ledger.location import Location
 from offchain.units import decimal_text, kilowatts
 
 AmountArgument = Annotated[str, typer.Argument(metavar="AMOUNT", help="In the market's currency.")]
 
 
 def positive_amount(text: str) -> int:
-    from offchain.cases.standalone import parse_amount
+    from offchain.cases.party_input import parse_amount
 
     amount = parse_amount(text, "AMOUNT", warn)
     if not amount:
@@ -25,7 +25,7 @@ def positive_amount(text: str) -> int:
 
 
 @with_place
-def deposit(place: Place, amount: AmountArgument, key: KeyOption) -> None:
+def deposit(place: Location, amount: AmountArgument, key: KeyOption) -> None:
     """Move tokens into the market."""
     from offchain.parties import accounts
 
@@ -36,7 +36,7 @@ def deposit(place: Place, amount: AmountArgument, key: KeyOption) -> None:
 
 
 @with_place
-def withdraw(place: Place, amount: AmountArgument, key: KeyOption) -> None:
+def withdraw(place: Location, amount: AmountArgument, key: KeyOption) -> None:
     """Take free funds out of the market. AMOUNT may be `all`."""
     from offchain.parties import accounts
 
@@ -47,7 +47,7 @@ def withdraw(place: Place, amount: AmountArgument, key: KeyOption) -> None:
 
 
 @with_place
-def repay(place: Place, key: KeyOption) -> None:
+def repay(place: Location, key: KeyOption) -> None:
     """Pay the debts that meter readings have left."""
     from offchain.parties import accounts
 
@@ -57,10 +57,10 @@ def repay(place: Place, key: KeyOption) -> None:
 
 
 @with_place
-def balance(place: Place, key: KeyOption, as_json: JsonFlag = False) -> None:
+def balance(place: Location, key: KeyOption, as_json: JsonFlag = False) -> None:
     """Show free and locked funds, debts, tokens and ether."""
-    from offchain.ledger.home import open_ledger
-    from offchain.ledger.keys import key_address
+    from offchain.chain.keys import key_address
+    from offchain.ledger.opening import open_ledger
     from offchain.parties import accounts
 
     address = key_address(key)
@@ -88,13 +88,13 @@ def balance(place: Place, key: KeyOption, as_json: JsonFlag = False) -> None:
 
 
 @with_place
-def statement(place: Place, key: KeyOption, as_json: JsonFlag = False) -> None:
+def statement(place: Location, key: KeyOption, as_json: JsonFlag = False) -> None:
     """List every movement of the balance."""
     from contextlib import closing
 
-    from offchain.ledger.home import open_ledger
+    from offchain.chain.keys import key_address
     from offchain.ledger.index import Index
-    from offchain.ledger.keys import key_address
+    from offchain.ledger.opening import open_ledger
 
     address = key_address(key)
     with (
@@ -128,7 +128,7 @@ def statement(place: Place, key: KeyOption, as_json: JsonFlag = False) -> None:
 
 
 @with_place
-def release(place: Place, window: WindowArgument, key: KeyOption) -> None:
+def release(place: Location, window: WindowArgument, key: KeyOption) -> None:
     """Free the funds of a window that others have left.
 
     An approved window is settled, an overdue one cancelled, and collateral whose reading never

@@ -8,12 +8,12 @@ import typer
 from offchain.cli.console import print_json, say
 from offchain.cli.options import JsonFlag, NetworksOption, with_place
 from offchain.errors import PeerwattError
-from offchain.ledger.place import Place
+from offchain.ledger.location import Location
 
 
 @with_place
 def audit(
-    place: Place,
+    place: Location,
     networks: NetworksOption = None,
     key: Annotated[
         Path | None,
@@ -22,8 +22,8 @@ def audit(
     as_json: JsonFlag = False,
 ) -> None:
     """Recheck a whole ledger. Status 1 names the first thing that is wrong."""
+    from offchain.chain.keys import load_key
     from offchain.ledger.audit import audit_ledger
-    from offchain.ledger.keys import load_key
 
     findings = audit_ledger(place, networks, load_key(key) if key else None).to_json()
     if as_json:

@@ -20,8 +20,8 @@ def flow(
 ) -> None:
     """Solve the AC power flow of a network with its own loads and no trades."""
     from offchain.cases import read_network
-    from offchain.cases.networks.summary import flow_json, own_flow
-    from offchain.cases.report import listed
+    from offchain.grid.own_flow import flow_json, own_flow
+    from offchain.tables.findings import listed
 
     solved, broken = own_flow(read_network(network, console.warn))
     if broken:

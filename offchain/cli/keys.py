@@ -17,7 +17,7 @@ def new(file: KeyFile) -> None:
 
     The password is asked for, or taken from PEERWATT_PASSWORD. No file is ever replaced.
     """
-    from offchain.ledger.keys import create_key
+    from offchain.chain.keys import create_key
 
     print(create_key(file).address)
 
@@ -25,6 +25,6 @@ def new(file: KeyFile) -> None:
 @app.command()
 def address(file: KeyFile) -> None:
     """Print a key's address."""
-    from offchain.ledger.keys import key_address
+    from offchain.chain.keys import key_address
 
     print(key_address(file))

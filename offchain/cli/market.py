@@ -22,7 +22,7 @@ from offchain.cli.options import (
     with_place,
 )
 from offchain.cli.printing import print_result, print_window
-from offchain.ledger.place import Place
+from offchain.ledger.location import Location
 
 ModelOption = Annotated[
     Literal["ac", "paper"], typer.Option(help="Approve by AC power flow, or by the paper's MILP.")
@@ -55,7 +55,7 @@ def solve(
 
 @with_place
 def run(
-    place: Place,
+    place: Location,
     case: CaseArgument,
     contracts: ContractsOption = None,
     sealed: Annotated[bool, typer.Option("--sealed", help="Seal every bid.")] = False,
@@ -89,8 +89,8 @@ def run(
         model, time_limit, read.time_limit_s, segments=segments, phi_rad=phi, printed=printed
     )
 
-    from offchain.parties.rehearsal.player import Script
     from offchain.parties.rehearsal.running import run_case
+    from offchain.parties.rehearsal.window_steps import Script
 
     script = Script(chosen, sealed, again, allow_violation, contracts, funder)
     try:
@@ -114,10 +114,10 @@ def demo(
     """Settle two rounds on the 33-bus feeder."""
     from offchain.market.models import Model
     from offchain.parties.rehearsal.demo import rounds
-    from offchain.parties.rehearsal.player import Script
     from offchain.parties.rehearsal.running import run_case
+    from offchain.parties.rehearsal.window_steps import Script
 
-    place, script, played = Place(ledger), Script(Model(), form=contracts), rounds()
+    place, script, played = Location(ledger), Script(Model(), form=contracts), rounds()
     with progress("Rounds", len(played)) as count:
         results = [
             run_case(each.case, place, replace(script, sealed=each.sealed), warn, count)

@@ -13,7 +13,7 @@ from offchain.cli.console import say, warn
 from offchain.cli.options import ContractsOption, KeyOption, with_place
 from offchain.cli.session import Session, group, require_role, session
 from offchain.errors import InputError
-from offchain.ledger.place import Place
+from offchain.ledger.location import Location
 from offchain.units import kilowatts
 
 if TYPE_CHECKING:
@@ -26,15 +26,15 @@ Who = Annotated[str, typer.Argument(metavar="WHO", help="A trader's name, or an 
 
 
 @contextmanager
-def _as_operator(place: Place, key: Path) -> Iterator[Session]:
+def _as_operator(place: Location, key: Path) -> Iterator[Session]:
     with session(place, key) as opened:
         require_role("This market's operator", opened.market.view("operator"), opened.key)
         yield opened
 
 
 def _address_of(market: "MarketClient", who: str) -> str:
-    from offchain.cases.report import suggestion
-    from offchain.ledger.addresses import is_address, parse_address
+    from offchain.chain.addresses import is_address, parse_address
+    from offchain.tables.findings import suggestion
 
     if is_address(who):
         return parse_address(who, "WHO")
@@ -49,7 +49,7 @@ def _address_of(market: "MarketClient", who: str) -> str:
 @app.command()
 @with_place
 def deploy(
-    place: Place,
+    place: Location,
     key: KeyOption,
     utility: Annotated[str, typer.Option(metavar=_ADDRESS, help="The utility's address.")],
     oracle: Annotated[str, typer.Option(metavar=_ADDRESS, help="The oracle's address.")],
@@ -61,22 +61,22 @@ def deploy(
     contracts: ContractsOption = None,
 ) -> None:
     """Deploy a market, and print its address."""
-    from offchain.ledger import home
-    from offchain.ledger.addresses import parse_address
-    from offchain.ledger.chain import Reverted
-    from offchain.ledger.keys import load_key
+    from offchain.chain.addresses import parse_address
+    from offchain.chain.interface import Reverted
+    from offchain.chain.keys import load_key
+    from offchain.ledger import opening
 
     parties = parse_address(utility, "--utility"), parse_address(oracle, "--oracle")
     _check_apart(*parties)
     token = None if token is None else parse_address(token, "--token")
     _check_text(currency, "--currency", 32)
-    place, account = home.complete(place), load_key(key)
-    form = home.choose_form(place, contracts)
-    with closing(home.connect(place, create=True)) as chain:
-        market = home.find_market(chain, place)
+    place, account = opening.complete(place), load_key(key)
+    form = opening.choose_form(place, contracts)
+    with closing(opening.connect(place, create=True)) as chain:
+        market = opening.find_market(chain, place)
         if market is None:
             try:
-                market = home.deploy_at(chain, place, account, form, currency, token)
+                market = opening.deploy_at(chain, place, account, form, currency, token)
             except Reverted as error:
                 if token is None:
                     raise
@@ -109,7 +109,7 @@ def _check_text(text: str, what: str, most_bytes: int) -> None:
 @app.command()
 @with_place
 def admit(
-    place: Place,
+    place: Location,
     name: Annotated[str, typer.Argument(metavar="NAME", help="As in the utility's traders table.")],
     address: Annotated[str, typer.Argument(metavar=_ADDRESS, help="The trader's address.")],
     max_kw: Annotated[str, typer.Option(metavar="KW", help="The largest bid it may place.")],
@@ -120,8 +120,8 @@ def admit(
     Admitting it again lifts its suspension or changes its largest bid.
     """
     from contracts.limits import MAX_NAME_BYTES
-    from offchain.cases.standalone import parse_kw
-    from offchain.ledger.addresses import parse_address
+    from offchain.cases.party_input import parse_kw
+    from offchain.chain.addresses import parse_address
 
     address, limit_w = parse_address(address, _ADDRESS), parse_kw(max_kw, "--max-kw", warn)
     if not limit_w:
@@ -138,7 +138,7 @@ def admit(
 
 @app.command()
 @with_place
-def suspend(place: Place, who: Who, key: KeyOption) -> None:
+def suspend(place: Location, who: Who, key: KeyOption) -> None:
     """Block a trader's new bids.
 
     Its money and its standing bids are untouched.
@@ -154,7 +154,7 @@ def suspend(place: Place, who: Who, key: KeyOption) -> None:
 @app.command()
 @with_place
 def name(
-    place: Place,
+    place: Location,
     key: KeyOption,
     utility: Party = None,
     oracle: Party = None,
@@ -164,7 +164,7 @@ def name(
 
     Open windows keep their parties, and no money moves.
     """
-    from offchain.ledger.addresses import parse_address
+    from offchain.chain.addresses import parse_address
 
     asked = {"operator": operator, "utility": utility, "oracle": oracle}
     if not any(asked.values()):
@@ -184,7 +184,7 @@ def name(
 
 @app.command()
 @with_place
-def mint(place: Place, who: Who, amount: AmountArgument, key: KeyOption) -> None:
+def mint(place: Location, who: Who, amount: AmountArgument, key: KeyOption) -> None:
     """Give out the test token, with the key that deployed it."""
     from offchain.ledger.client import TEST_TOKENS
     from offchain.parties.accounts import spelled

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Concatenate, Literal
 
 import typer
 
-from offchain.ledger.place import Place
+from offchain.ledger.location import Location
 
 CaseArgument = Annotated[
     str, typer.Argument(metavar="CASE", help="A case folder, or the name of a bundled case.")
@@ -73,11 +73,11 @@ def _place(
         int | None,
         _option("confirmations", "N", "Blocks to wait for before believing a node.", min=0),
     ] = None,
-) -> Place:
-    return Place(folder, rpc, market, chain_id, confirmations)
+) -> Location:
+    return Location(folder, rpc, market, chain_id, confirmations)
 
 
-def with_place(command: Callable[Concatenate[Place, ...], None]) -> Callable[..., None]:
+def with_place(command: Callable[Concatenate[Location, ...], None]) -> Callable[..., None]:
     """Give a command --ledger, --rpc and their kin, which it receives as its first argument."""
     own = list(inspect.signature(command).parameters.values())[1:]
     shared = inspect.signature(_place).parameters

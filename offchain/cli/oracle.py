@@ -5,7 +5,7 @@ from offchain.cli.console import warn
 from offchain.cli.options import KeyOption, NetworksOption, TimeLimitOption, with_place
 from offchain.cli.session import group, session
 from offchain.errors import InputError
-from offchain.ledger.place import Place
+from offchain.ledger.location import Location
 
 app = group("Clear the windows.")
 
@@ -13,7 +13,7 @@ app = group("Clear the windows.")
 @app.command()
 @with_place
 def serve(
-    place: Place,
+    place: Location,
     key: KeyOption,
     networks: NetworksOption = None,
     time_limit: TimeLimitOption = None,
@@ -26,9 +26,9 @@ def serve(
     """
     from offchain.market.models import choose_model
     from offchain.parties.approver import Approver
+    from offchain.parties.following import Watcher
     from offchain.parties.keeper import Keeper
     from offchain.parties.oracle import Oracle
-    from offchain.parties.watch import Watcher
 
     model = choose_model("ac", time_limit)
     with session(place, key) as (market, account, ledger):

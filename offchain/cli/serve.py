@@ -8,12 +8,12 @@ import typer
 
 from offchain.cli import console
 from offchain.cli.options import NetworksOption, with_place
-from offchain.ledger.place import Place
+from offchain.ledger.location import Location
 
 
 @with_place
 def serve(
-    place: Place,
+    place: Location,
     networks: NetworksOption = None,
     host: Annotated[
         str, typer.Option(metavar="ADDRESS", help="Listen here instead of on loopback.")
@@ -26,9 +26,9 @@ def serve(
     explore(place, networks, host, port)
 
 
-def explore(place: Place, networks: Path | None, host: str, port: int) -> None:
+def explore(place: Location, networks: Path | None, host: str, port: int) -> None:
     """Serve a ledger until interrupted."""
-    from ledger_ui.server import Explorer
+    from ledger_ui.explorer.server import Explorer
 
     with closing(Explorer(place, networks, host, port)) as explorer:
         console.warn(explorer.prepare())

@@ -18,7 +18,7 @@ from offchain.errors import InputError
 if TYPE_CHECKING:
     from wsgiref.types import StartResponse, WSGIEnvironment
 
-    from offchain.parties.watch import Health, Watcher
+    from offchain.parties.following import Health, Watcher
 
 POLL_SECONDS = 0.5
 # It is ill health if the chain does not answer, or a step does not end, in this time.

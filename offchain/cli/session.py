@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 import typer
 
 from offchain.errors import InputError
-from offchain.ledger.place import Place
+from offchain.ledger.location import Location
 
 if TYPE_CHECKING:
     from eth_account.signers.local import LocalAccount
 
     from offchain.ledger.client import MarketClient
-    from offchain.ledger.home import Ledger
+    from offchain.ledger.opening import Ledger
     from offchain.ledger.record import WindowRecord
     from offchain.ledger.terms import Phase
 
@@ -36,9 +36,9 @@ class Session(NamedTuple):
 
 
 @contextmanager
-def session(place: Place, key: Path) -> Iterator[Session]:
-    from offchain.ledger.home import open_ledger
-    from offchain.ledger.keys import load_key
+def session(place: Location, key: Path) -> Iterator[Session]:
+    from offchain.chain.keys import load_key
+    from offchain.ledger.opening import open_ledger
 
     with open_ledger(place) as ledger:
         yield Session(ledger.market, load_key(key), ledger)
@@ -51,7 +51,7 @@ def require_role(role: str, holder: str, key: "LocalAccount") -> None:
 
 def recent_windows(market: "MarketClient") -> range:
     """Confirmed windows, newest first."""
-    from offchain.parties.watch import window_count
+    from offchain.parties.following import window_count
 
     newest = window_count(market, market.chain.head())
     return range(newest, max(newest - RECENT_WINDOWS, 0), -1)

@@ -6,7 +6,7 @@ from offchain.cli.console import moment, print_json, print_table, say
 from offchain.cli.options import JsonFlag, with_place
 from offchain.cli.printing import print_traders, print_trades
 from offchain.cli.session import WindowOption, recent_windows
-from offchain.ledger.place import Place
+from offchain.ledger.location import Location
 
 if TYPE_CHECKING:
     from offchain.ledger.client import MarketClient
@@ -72,12 +72,12 @@ def _market_json(market: "MarketClient") -> dict[str, Any]:
 
 
 @with_place
-def status(place: Place, window: WindowOption = None, as_json: JsonFlag = False) -> None:
+def status(place: Location, window: WindowOption = None, as_json: JsonFlag = False) -> None:
     """Show a market's parties and newest windows.
 
     With --window, show that window's trades. No key is needed.
     """
-    from offchain.ledger.home import open_ledger
+    from offchain.ledger.opening import open_ledger
 
     with open_ledger(place, read_only=True) as ledger:
         market = ledger.market

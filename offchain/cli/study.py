@@ -35,7 +35,7 @@ def study(
     time_limit: TimeLimitOption = None,
 ) -> None:
     """Run the paper's analyses on a case: one HTML report, and its tables as CSV."""
-    from ledger_ui import report
+    from ledger_ui import reports
     from offchain.cases import read_case
     from offchain.market.paper import PaperOptions
     from offchain.market.study import study_window
@@ -48,7 +48,7 @@ def study(
     limit_s = loaded.time_limit_s if time_limit is None else time_limit
     options = PaperOptions(segments, phi, time_limit_s=limit_s)
     windows = loaded.windows if window is None else (_window_at(loaded, window),)
-    report.prepare(out)
+    reports.prepare(out)
 
     chosen, outcomes = windows[0], {}
     if len(windows) > 1:
@@ -56,11 +56,11 @@ def study(
         chosen = max(windows, key=lambda each: outcomes[_start(each)].cleared.peer_w)
     _progress(f"studying {_start(chosen) or loaded.name}")
     found = study_window(chosen.market, chosen.grid, chosen.resources, rates, options)
-    made = report.make_report(loaded.name, loaded.currency, found, _start(chosen), outcomes)
-    report.save(made, out)
+    made = reports.make_report(loaded.name, loaded.currency, found, _start(chosen), outcomes)
+    reports.save(made, out)
     console.warn(caution for section in made.sections for caution in section.cautions)
     _progress(f"wrote the report and {len(made.tables)} tables")
-    print(console.plain(str(out / report.PAGE)))
+    print(console.plain(str(out / reports.PAGE)))
 
 
 def _play_all(case: "Case", wholesale_price: int, time_limit_s: float) -> dict[str, "Outcome"]:
@@ -75,8 +75,8 @@ def _play_all(case: "Case", wholesale_price: int, time_limit_s: float) -> dict[s
 
 
 def _window_at(case: "Case", text: str) -> "CaseWindow":
-    from offchain.cases.report import BadValueError, quoted
-    from offchain.cases.times import Clock
+    from offchain.tables.findings import BadValueError, quoted
+    from offchain.tables.times import Clock
 
     first, last = _start(case.windows[0]), _start(case.windows[-1])
     if not first:
@@ -93,8 +93,8 @@ def _window_at(case: "Case", text: str) -> "CaseWindow":
 
 
 def _price(text: str) -> int:
-    from offchain.cases.numbers import PRICE
-    from offchain.cases.report import BadValueError
+    from offchain.tables.findings import BadValueError
+    from offchain.tables.numbers import PRICE
 
     try:
         price, rounded = PRICE.read(text)
@@ -106,7 +106,7 @@ def _price(text: str) -> int:
 
 
 def _start(window: "CaseWindow") -> str:
-    from offchain.cases.times import time_text
+    from offchain.tables.times import time_text
 
     return "" if window.start is None else time_text(window.start)
 

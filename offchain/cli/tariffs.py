@@ -35,7 +35,7 @@ def tariffs(
 ) -> None:
     """Derive each pair's trading tariff from the network, as a tariffs.csv."""
     from offchain.cases import read_case
-    from offchain.cases.writing import csv_text
+    from offchain.tables.writing import csv_text
 
     if out is not None and not force and os.path.lexists(out):
         raise InputError(Fault("already exists", "Add --force to replace it.", str(out)))
@@ -61,8 +61,8 @@ def tariffs(
 
 
 def _rows(case: "Case", window: "CaseWindow", keep_pairs: bool) -> Iterator[Row]:
-    from offchain.cases.times import time_text
     from offchain.market.tariffs import derive_tariffs, operating_point
+    from offchain.tables.times import time_text
 
     grid, market = window.grid, window.market
     start = "" if window.start is None else time_text(window.start)
@@ -83,7 +83,7 @@ def _rows(case: "Case", window: "CaseWindow", keep_pairs: bool) -> Iterator[Row]
 
 def _save(out: Path, header: list[str], rows: list[list[object]]) -> None:
     """Write beside the file and then move, so that a failure leaves the old one whole."""
-    from offchain.cases.writing import write_csv
+    from offchain.tables.writing import write_csv
 
     try:
         target = out.resolve()

@@ -19,7 +19,7 @@ from offchain.cli.session import (
     waiting_windows,
 )
 from offchain.errors import InputError, PeerwattError
-from offchain.ledger.place import Place
+from offchain.ledger.location import Location
 from offchain.units import decimal_text, kilowatts
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ _VERDICTS = {
 
 
 def _step(text: str) -> "Step":
-    from offchain.cases.standalone import parse_kw, parse_price
+    from offchain.cases.party_input import parse_kw, parse_price
     from offchain.market.types import Step
 
     kw, at, price = text.partition("@")
@@ -54,7 +54,7 @@ def _step(text: str) -> "Step":
 @app.command()
 @with_place
 def bid(
-    place: Place,
+    place: Location,
     key: KeyOption,
     step: Annotated[
         list[str] | None, typer.Option(metavar="KW@PRICE", help="One step; give it for each.")
@@ -75,7 +75,7 @@ def bid(
     It is sealed unless --open is given, and goes to the one window that is open for bids unless
     --window names another.
     """
-    from offchain.cases.standalone import parse_kw, read_bid, warn_of_price_units
+    from offchain.cases.party_input import parse_kw, read_bid, warn_of_price_units
     from offchain.parties.trader import Trader
 
     if bool(step) == bool(table):
@@ -96,7 +96,7 @@ def bid(
 
 @app.command()
 @with_place
-def cancel(place: Place, key: KeyOption, window: WindowOption = None) -> None:
+def cancel(place: Location, key: KeyOption, window: WindowOption = None) -> None:
     """Take back your bid while bidding is open."""
     from offchain.parties.trader import require_bidding
 
@@ -127,7 +127,7 @@ def _own_result(trader: "Trader", record: "WindowRecord") -> dict[str, Any]:
 @app.command()
 @with_place
 def result(
-    place: Place, key: KeyOption, window: WindowOption = None, as_json: JsonFlag = False
+    place: Location, key: KeyOption, window: WindowOption = None, as_json: JsonFlag = False
 ) -> None:
     """Show and check your result.
 
@@ -156,7 +156,7 @@ def result(
 
 @app.command()
 @with_place
-def challenge(place: Place, key: KeyOption, window: WindowOption = None) -> None:
+def challenge(place: Location, key: KeyOption, window: WindowOption = None) -> None:
     """Open your sealed bid, if it was wronged.
 
     That is where its result is wrong or the oracle marked it unreadable. Otherwise nothing is sent.
@@ -187,14 +187,14 @@ def challenge(place: Place, key: KeyOption, window: WindowOption = None) -> None
 
 @app.command()
 @with_place
-def watch(place: Place, key: KeyOption, health_port: service.HealthOption = None) -> None:
+def watch(place: Location, key: KeyOption, health_port: service.HealthOption = None) -> None:
     """Guard your bids until stopped.
 
     Each result is checked as it comes and challenged if wrong, and overdue locks are freed.
     """
     from offchain.ledger.terms import Phase
+    from offchain.parties.following import Watcher
     from offchain.parties.trader import Trader
-    from offchain.parties.watch import Watcher
 
     with session(place, key) as (market, account, _):
         trader = Trader(market, account)

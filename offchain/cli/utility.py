@@ -16,11 +16,11 @@ from offchain.cli.options import (
 )
 from offchain.cli.session import Session, WindowArgument, group, require_role, session
 from offchain.errors import InputError
-from offchain.ledger.place import Place
+from offchain.ledger.location import Location
 
 if TYPE_CHECKING:
     from offchain.ledger.record import WindowRecord
-    from offchain.parties.schedule import Schedule
+    from offchain.parties.window_opener import WindowOpener
 
 app = group("Open windows, approve trades and post meter readings.")
 
@@ -39,10 +39,10 @@ ApproverOption = Annotated[
 
 def _schedule(
     opened: Session, case: str, networks: Path | None, step_s: int, challenge_s: int, approver: str
-) -> "Schedule":
+) -> "WindowOpener":
     from offchain.cases import read_case
-    from offchain.parties.schedule import Schedule
     from offchain.parties.utility import Rules, Utility
+    from offchain.parties.window_opener import WindowOpener
 
     require_role("This market's utility", opened.market.view("utility"), opened.key)
     read = read_case(case, without=("bids", "meters"))
@@ -51,7 +51,7 @@ def _schedule(
     if store is None:
         raise InputError("Give a folder for the windows' secret grids with --networks DIR.")
     rules = Rules(step_s, challenge_s, approver == "oracle")
-    return Schedule(Utility(opened.market, opened.key, store), read, rules, warn)
+    return WindowOpener(Utility(opened.market, opened.key, store), read, rules, warn)
 
 
 def _announcement(record: "WindowRecord") -> str:
@@ -62,7 +62,7 @@ def _announcement(record: "WindowRecord") -> str:
 @app.command("open")
 @with_place
 def open_window(
-    place: Place,
+    place: Location,
     case: CaseArgument,
     key: KeyOption,
     networks: NetworksOption = None,
@@ -79,7 +79,7 @@ def open_window(
 
     The case gives its traders, prices, tariffs and network. Its bids are not read.
     """
-    from offchain.cases.standalone import parse_time
+    from offchain.cases.party_input import parse_time
 
     asked = None if start is None else int(parse_time(start, "--start").timestamp())
     with session(place, key) as opened:
@@ -94,7 +94,7 @@ def open_window(
 @app.command()
 @with_place
 def schedule(
-    place: Place,
+    place: Location,
     case: CaseArgument,
     key: KeyOption,
     networks: NetworksOption = None,
@@ -113,8 +113,8 @@ def schedule(
     """
     from offchain.market.models import choose_model
     from offchain.parties.approver import Approver
+    from offchain.parties.following import Watcher
     from offchain.parties.keeper import Keeper
-    from offchain.parties.watch import Watcher
 
     if lead_seconds <= challenge_seconds:
         warn(["with no more lead than challenge time, sealed windows settle after they start"])
@@ -144,7 +144,7 @@ def schedule(
 @app.command()
 @with_place
 def approve(
-    place: Place,
+    place: Location,
     window: WindowArgument,
     key: KeyOption,
     networks: NetworksOption = None,
@@ -177,7 +177,7 @@ def approve(
 @app.command()
 @with_place
 def readings(
-    place: Place,
+    place: Location,
     window: WindowArgument,
     table: Annotated[Path, typer.Argument(metavar="TABLE", help="Columns trader, injection_kw.")],
     key: KeyOption,
@@ -188,10 +188,10 @@ def readings(
     """
     from datetime import UTC, datetime
 
-    from offchain.cases.report import listed
-    from offchain.cases.standalone import read_meters
+    from offchain.cases.party_input import read_meters
     from offchain.ledger.terms import Phase
     from offchain.parties.utility import post_readings
+    from offchain.tables.findings import listed
 
     with session(place, key) as (market, account, _):
         record = market.window(window)

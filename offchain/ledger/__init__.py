@@ -1,1 +1,1 @@
-"""The embedded chain, node connections, the contract client and the event index."""
+"""This market on a chain: its client, sealed bids, the event index and the audit."""

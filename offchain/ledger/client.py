@@ -9,8 +9,8 @@ from eth_account.signers.local import LocalAccount
 
 from contracts import emulated
 from contracts.abi import MARKET, TOKEN, Interface
+from offchain.chain.interface import Call, Chain, ChainError, Transaction
 from offchain.errors import InputError
-from offchain.ledger.chain import Call, Chain, ChainError, Transaction
 from offchain.ledger.record import Event, WindowRecord, decode_event
 from offchain.ledger.terms import Phase
 

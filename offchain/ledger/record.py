@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 from contracts.abi import MARKET
+from offchain.chain.interface import Log
 from offchain.ledger import packing
-from offchain.ledger.chain import Log
 from offchain.ledger.terms import Phase, Seat, Terms
 from offchain.market.types import (
     Approval,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from offchain.market.clearing.book import Book, Integers, open_book
+from offchain.market.clearing.arrays import Integers, MarketArrays, open_book
 from offchain.market.clearing.residual import NotOptimal, central_prices
 from offchain.market.conditions import is_best_answer
 from offchain.market.types import Market, Trade
@@ -39,7 +39,7 @@ def middle_prices(market: Market, trades: Sequence[Trade]) -> dict[str, int]:
     return {bid.trader: price for bid, price in zip(book.bids, prices, strict=True)}
 
 
-def _pair_flows(book: Book, trades: Sequence[Trade]) -> Integers:
+def _pair_flows(book: MarketArrays, trades: Sequence[Trade]) -> Integers:
     numbers = {bid.trader: number for number, bid in enumerate(book.bids)}
     flow_w = np.zeros_like(book.pairs.tariff)
     for trade in trades:

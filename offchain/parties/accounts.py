@@ -2,8 +2,8 @@
 
 from eth_account.signers.local import LocalAccount
 
+from offchain.chain.interface import Call
 from offchain.errors import InputError
-from offchain.ledger.chain import Call
 from offchain.ledger.client import MarketClient
 from offchain.units import decimal_text
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from eth_account.signers.local import LocalAccount
 
 from offchain.errors import PeerwattError
-from offchain.ledger import pages
+from offchain.ledger import paging
 from offchain.ledger.client import MarketClient
-from offchain.ledger.networks import Networks, SecretGrid
+from offchain.ledger.grid_store import Networks, SecretGrid
 from offchain.ledger.record import WindowRecord
 from offchain.ledger.terms import Phase
 from offchain.market.models import Decision
@@ -42,8 +42,8 @@ class Approver:
         violated = assessment.status == "violated"
         report = secret.report(approval, assessment.binding, violated, decision.paper is not None)
 
-        due = list(pages.approval_pages(record, clearing, approval, report.encode()))
-        first_batch = next(pages.batches(pages.debits_first(record, clearing, approval)), ())
+        due = list(paging.approval_pages(record, clearing, approval, report.encode()))
+        first_batch = next(paging.batches(paging.debits_first(record, clearing, approval)), ())
         due[-1] = due[-1]._replace(settling=first_batch)
         posted = list(record.approved.values())
         if not all(page.matches(event) for page, event in zip(due, posted, strict=False)):

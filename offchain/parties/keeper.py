@@ -2,7 +2,7 @@
 
 from eth_account.signers.local import LocalAccount
 
-from offchain.ledger import pages
+from offchain.ledger import paging
 from offchain.ledger.client import MarketClient
 from offchain.ledger.record import WindowRecord
 from offchain.ledger.terms import Phase
@@ -16,7 +16,7 @@ class Keeper:
     def act(self, record: WindowRecord, now: int) -> str | None:
         """Pay out, return locks or collateral, or cancel what is overdue; say which."""
         if record.phase in (Phase.APPROVED, Phase.CANCELLED) and record.unsettled:
-            count = self._for_each(record, "settle", pages.settlement_order(record))
+            count = self._for_each(record, "settle", paging.settlement_order(record))
             done = "settled" if record.phase == Phase.APPROVED else "returned the locks of"
             return f"{done} {count} traders"
         if record.phase == Phase.SETTLED and record.unmetered and now >= record.until:
@@ -37,6 +37,6 @@ class Keeper:
         return self.act(record, now) if is_pointless else None
 
     def _for_each(self, record: WindowRecord, function: str, traders: list[str]) -> int:
-        batches = ((record.number, batch) for batch in pages.batches(traders))
+        batches = ((record.number, batch) for batch in paging.batches(traders))
         self.market.send_each(self.key, function, batches)
         return len(traders)

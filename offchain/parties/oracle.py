@@ -2,7 +2,7 @@
 
 from eth_account.signers.local import LocalAccount
 
-from offchain.ledger import pages, sealing
+from offchain.ledger import paging, sealing
 from offchain.ledger.client import MarketClient
 from offchain.ledger.record import WindowRecord
 from offchain.ledger.terms import Phase
@@ -51,11 +51,11 @@ class Oracle:
         return clear(market)
 
     def mark_unreadable(self, record: WindowRecord, traders: list[str]) -> None:
-        batches = ((record.number, batch) for batch in pages.batches(traders))
+        batches = ((record.number, batch) for batch in paging.batches(traders))
         self.market.send_each(self.key, "mark_unreadable", batches)
 
     def _post(self, record: WindowRecord, clearing: Clearing) -> None:
-        due = list(pages.clearing_pages(record, clearing))
+        due = list(paging.clearing_pages(record, clearing))
         posted = list(record.cleared.values()) if record.phase == Phase.CLEARING else []
         if not all(page.matches(event) for page, event in zip(due, posted, strict=False)):
             self.market.send(self.key, "restart", record.number)

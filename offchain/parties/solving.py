@@ -3,12 +3,12 @@
 from collections.abc import Callable
 
 from offchain.cases.case import Case, CaseWindow
-from offchain.cases.report import Warn
 from offchain.market.clearing import clear
 from offchain.market.models import Model
 from offchain.market.payments import payments
 from offchain.market.results import Json, deviations, window_result
 from offchain.stopwatch import Stopwatch
+from offchain.tables.findings import Warn
 
 
 def solve_case(

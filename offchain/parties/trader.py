@@ -6,9 +6,9 @@ from typing import Literal
 from eth_account.signers.local import LocalAccount
 
 from contracts.limits import MAX_STEPS
+from offchain.chain.interface import Call
 from offchain.errors import InputError
 from offchain.ledger import sealing
-from offchain.ledger.chain import Call
 from offchain.ledger.client import MarketClient
 from offchain.ledger.record import WindowRecord
 from offchain.ledger.terms import Phase, Seat, stakes

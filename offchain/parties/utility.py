@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from eth_account.signers.local import LocalAccount
 
 from offchain.cases.case import CaseWindow
-from offchain.ledger import pages
+from offchain.ledger import paging
 from offchain.ledger.client import MarketClient
-from offchain.ledger.networks import Networks
+from offchain.ledger.grid_store import Networks
 from offchain.ledger.record import WindowRecord
 from offchain.ledger.sealing import derive
 from offchain.ledger.terms import Phase, Seat, Terms
@@ -104,7 +104,7 @@ class Utility:
 
     def list_seats(self, record: WindowRecord, listing: Listing) -> None:
         """Post the pages that are still missing."""
-        due = pages.listing_pages(record.number, listing.seats, listing.tariffs)
+        due = paging.listing_pages(record.number, listing.seats, listing.tariffs)
         missing = (page for page in due if page.first_seat not in record.listed)
         self.market.send_each(self.key, "list_seats", missing)
 
@@ -131,6 +131,6 @@ def post_readings(
     """Post the readings, given by name, that are still due. Gives those names."""
     due = [address for address in record.unmetered if record.name(address) in injected_w]
     readings = [(address, injected_w[record.name(address)]) for address in due]
-    batches = ((record.number, batch) for batch in pages.batches(readings))
+    batches = ((record.number, batch) for batch in paging.batches(readings))
     market.send_each(key, "post_readings", batches)
     return [record.name(address) for address in due]

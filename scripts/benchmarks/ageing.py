@@ -15,10 +15,10 @@ from functools import partial
 from pathlib import Path
 
 from offchain import api
-from offchain.ledger.place import Place
+from offchain.ledger.location import Location
 from offchain.market.models import Model
-from offchain.parties.rehearsal.player import Script
 from offchain.parties.rehearsal.running import run_case
+from offchain.parties.rehearsal.window_steps import Script
 from scripts.benchmarks.figure import Figure, median_seconds
 from scripts.processes import in_fresh_process, peak_mb
 
@@ -55,7 +55,7 @@ def _grow(folder: Path, windows: int) -> list[float]:
     case = replace(case, windows=tuple(replace(case.windows[0], start=start) for start in starts))
     peaks_mb: list[float] = []
     script = Script(Model())
-    run_case(case, Place(folder), script, lambda _: None, lambda: peaks_mb.append(peak_mb()))
+    run_case(case, Location(folder), script, lambda _: None, lambda: peaks_mb.append(peak_mb()))
     return peaks_mb
 
 

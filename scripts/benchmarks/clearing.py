@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from offchain.market.clearing import clear, welfare
-from offchain.market.clearing.book import open_book
+from offchain.market.clearing.arrays import open_book
 from offchain.market.conditions import faults, merit_order, sign
 from offchain.market.types import Market
 from offchain.units import MILLION

@@ -14,9 +14,9 @@ from eth_tester import EthereumTester
 from web3 import EthereumTesterProvider, Web3
 
 from offchain import api
-from offchain.ledger.embedded import EmbeddedChain
-from offchain.ledger.home import CHAIN_FILE
-from offchain.ledger.keys import load_key
+from offchain.chain.embedded import EmbeddedChain
+from offchain.chain.keys import load_key
+from offchain.ledger.opening import CHAIN_FILE
 from scripts.benchmarks.figure import Figure, median_seconds
 
 SPEED_TARGET = 5

@@ -14,10 +14,10 @@ from http.client import HTTPConnection
 from pathlib import Path
 
 from offchain.cases import read_case
-from offchain.ledger.place import Place
+from offchain.ledger.location import Location
 from offchain.market.models import Model
-from offchain.parties.rehearsal.player import Script
 from offchain.parties.rehearsal.running import run_case
+from offchain.parties.rehearsal.window_steps import Script
 from scripts.benchmarks.figure import Figure
 
 SHORT_WINDOWS = 10
@@ -48,7 +48,9 @@ def _play(folder: Path, windows: int) -> None:
     case = read_case("tiny")
     starts = (datetime(2026, 1, 1, tzinfo=UTC) + timedelta(minutes=15 * n) for n in range(windows))
     repeated = tuple(replace(case.windows[0], start=start) for start in starts)
-    run_case(replace(case, windows=repeated), Place(folder), Script(Model()), lambda warnings: None)
+    run_case(
+        replace(case, windows=repeated), Location(folder), Script(Model()), lambda warnings: None
+    )
 
 
 @contextmanager

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from offchain import api
-from offchain.ledger.home import open_ledger
-from offchain.ledger.place import Place
+from offchain.ledger.location import Location
+from offchain.ledger.opening import open_ledger
 from scripts.benchmarks.figure import Figure
 
 TRADE_TARGET_GAS = 40_000
@@ -68,7 +68,7 @@ def _play(folder: Path, sealed: bool) -> Spent:
     case = api.read_case("ieee33")
     (window,) = api.run(case, folder, contracts="evm", sealed=sealed, again=True)["windows"]
     wanted = {bid.trader for bid in case.windows[0].market.bids if len(bid.steps) == BID_STEPS}
-    with open_ledger(Place(folder), read_only=True) as ledger:
+    with open_ledger(Location(folder), read_only=True) as ledger:
         record = ledger.market.window(window["window"])
         bids = [bid for address, bid in record.bids.items() if record.name(address) in wanted]
         mined = [ledger.market.chain.transaction(bid.transaction) for bid in bids]

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from offchain import api
-from offchain.ledger.chain import MAX_TRANSACTION_BYTES, MAX_TRANSACTION_GAS
+from offchain.chain.interface import MAX_TRANSACTION_BYTES, MAX_TRANSACTION_GAS
 from offchain.ledger.client import Form
-from offchain.ledger.home import open_ledger
-from offchain.ledger.place import Place
+from offchain.ledger.location import Location
+from offchain.ledger.opening import open_ledger
 from scripts.benchmarks.figure import Figure
 from scripts.make_market import make_market
 from scripts.processes import TOOLS, in_fresh_process, peak_mb, start_anvil
@@ -78,7 +78,7 @@ def _try(case: Path, folder: Path, form: Form, rpc: str | None) -> Trial:
 
 def _largest(folder: Path) -> tuple[int, int]:
     """The most gas and the most bytes of any transaction on the chain."""
-    with open_ledger(Place(folder), read_only=True) as ledger:
+    with open_ledger(Location(folder), read_only=True) as ledger:
         chain = ledger.market.chain
         blocks = filter(None, map(chain.block, range(chain.head() + 1)))
         hashes = (each for block in blocks for each in block.transactions)

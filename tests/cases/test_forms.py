@@ -10,7 +10,7 @@ import pytest
 from openpyxl import Workbook
 
 from offchain.cases import read_case
-from offchain.cases.writing import write_csv
+from offchain.tables.writing import write_csv
 from scripts.fuzz_tables import SAMPLE, typed, workbook
 from tests.commands import result_of, settled
 

@@ -10,8 +10,9 @@ from pathlib import Path
 import pytest
 
 from contracts import limits
-from offchain.cases import read_case, sizes
+from offchain.cases import read_case
 from offchain.errors import InputError
+from offchain.tables import sizes
 from scripts.fuzz_tables import NOON, workbook
 
 SHEET = "xl/worksheets/sheet1.xml"

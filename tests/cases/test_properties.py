@@ -7,10 +7,10 @@ from decimal import Decimal
 
 import pytest
 
-from offchain.cases.standalone import parse_time, read_bid
-from offchain.cases.writing import csv_text
+from offchain.cases.party_input import parse_time, read_bid
 from offchain.errors import InputError
 from offchain.market.types import Step
+from offchain.tables.writing import csv_text
 from scripts.fuzz_tables import NOON, SAMPLE, damaged_case, try_reading
 
 # Decimal mark, thousands mark and separator.

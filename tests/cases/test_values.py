@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from offchain.cases.standalone import parse_amount, parse_kw, parse_price, parse_time
+from offchain.cases.party_input import parse_amount, parse_kw, parse_price, parse_time
 from offchain.errors import InputError
 from scripts.fuzz_tables import NOON
 

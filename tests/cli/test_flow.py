@@ -4,8 +4,8 @@ import shutil
 import pytest
 
 from offchain.cases.reading import BUNDLED
-from tests.cases.networks.samples import BUSES, case_text
 from tests.commands import peerwatt, result_of
+from tests.networks.samples import BUSES, case_text
 
 # 2 MW at unity power factor behind 0.1 p.u. of resistance, on 10 MVA.
 ONE_LINE = case_text(

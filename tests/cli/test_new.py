@@ -4,8 +4,8 @@ from decimal import Decimal
 import pytest
 
 from offchain.cases import read_case, starter, starter_traders
-from tests.cases.networks.samples import PUBLISHED, case_text, needs_published
 from tests.commands import copy_case, peerwatt, result_of
+from tests.networks.samples import PUBLISHED, case_text, needs_published
 
 
 @pytest.fixture

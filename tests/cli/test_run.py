@@ -4,9 +4,9 @@ from unittest import mock
 
 import pytest
 
-from ledger_ui.server import Explorer
-from offchain.ledger.home import open_ledger
-from offchain.ledger.place import Place
+from ledger_ui.explorer.server import Explorer
+from offchain.ledger.location import Location
+from offchain.ledger.opening import open_ledger
 from tests.commands import copy_case, peerwatt, result_of, settled
 
 FORMS = ["python", "evm"]
@@ -14,7 +14,7 @@ TIMED = ("window_minutes = 15", 'window_minutes = 15\nstart = "2026-03-01T12:00"
 
 
 def head(ledger):
-    with open_ledger(Place(ledger), read_only=True) as opened:
+    with open_ledger(Location(ledger), read_only=True) as opened:
         return opened.market.chain.head()
 
 
@@ -114,7 +114,7 @@ def test_the_papers_approval_is_not_settled_against_ac_power_flow_unless_told(le
     status, out, err = peerwatt(*command)
     assert (status, out) == (1, "")
     assert "--allow-violation" in err
-    with open_ledger(Place(ledger)) as opened:
+    with open_ledger(Location(ledger)) as opened:
         market = opened.market
         assert market.window(1).phase.name == "CANCELLED"
         assert not any(market.account(address).locked for address in market.names())
@@ -147,7 +147,7 @@ def test_a_trader_in_no_pair_is_warned_of_and_told_why_no_peer_sold_to_it(tmp_pa
     case = copy_case("tiny", tmp_path / "case", tariffs=("school,solar-farm,0.02\n", ""))
     status, _, err = peerwatt("run", case, "--ledger", ledger)
     assert status == 0 and "traders.csv, row 3, column trader: 'school' is in no pair" in err
-    with closing(Explorer(Place(ledger))) as explorer:
+    with closing(Explorer(Location(ledger))) as explorer:
         page = explorer.app.test_client().get("/search?q=school", follow_redirects=True).text
     assert "No peer that the utility lets it trade with took part" in page
     assert "of 0.30, at which 10 kW of its 50 kW cleared" in page

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from offchain.ledger import pages
+from offchain.ledger import paging
 from offchain.ledger.terms import Phase, Seat
 from offchain.market.conditions import faults
 from offchain.market.payments import approved_totals_w, payments
@@ -131,9 +131,9 @@ def _approve(window, record, dice):
     totals_w = approved_totals_w(clearing, Approval(tuple(kept_w)))
     short_w = {p.trader: p.min_w - totals_w[p.trader] for p in clearing.positions}
     approval = Approval(tuple(kept_w), {t: w for t, w in short_w.items() if w > 0})
-    *first, last = pages.approval_pages(record, clearing, approval)
+    *first, last = paging.approval_pages(record, clearing, approval)
     if dice.random() < 0.3:
-        last = last._replace(settling=pages.debits_first(record, clearing, approval))
+        last = last._replace(settling=paging.debits_first(record, clearing, approval))
     _post(window, record.approver, "approve", [*first, last], dice)
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from contracts.limits import MAX_PRICE
 from offchain.ledger import packing
-from offchain.ledger.pages import Claim
+from offchain.ledger.paging import Claim
 from offchain.ledger.terms import Phase
 from tests.contracts.town import (
     ANN,

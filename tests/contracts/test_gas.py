@@ -7,10 +7,10 @@ from eth_account import Account
 
 from contracts import limits
 from contracts.abi import MARKET
-from offchain.ledger import pages
-from offchain.ledger.chain import MAX_TRANSACTION_BYTES, MAX_TRANSACTION_GAS
+from offchain.chain.embedded import EmbeddedChain
+from offchain.chain.interface import MAX_TRANSACTION_BYTES, MAX_TRANSACTION_GAS
+from offchain.ledger import paging
 from offchain.ledger.client import deploy
-from offchain.ledger.embedded import EmbeddedChain
 from offchain.ledger.terms import Seat, Terms
 from offchain.market.types import Approval, Clearing, Position, Step, Trade
 from tests.contracts.town import METERED, person
@@ -61,7 +61,7 @@ class Pilot:
         self.send(self.utility, "open_window", [(terms._replace(**changes), bytes(32), bytes(32))])
         self.window = self.market.view("window_count")
         tariffs = {(buyer, seller): TARIFF for buyer in buyers for seller in sellers}
-        self.send(self.utility, "list_seats", pages.listing_pages(self.window, seats, tariffs))
+        self.send(self.utility, "list_seats", paging.listing_pages(self.window, seats, tariffs))
 
     def bid(self, sellers, sealed):
         """Everybody bids; the first page with as many steps as it may."""
@@ -89,12 +89,12 @@ class Pilot:
         ]
         trades = (Trade(*pair, 1, PRICE, PRICE - TARIFF) for pair in pairs)
         clearing = Clearing(tuple(positions), tuple(trades))
-        cleared = list(pages.clearing_pages(self.record(), clearing))
+        cleared = list(paging.clearing_pages(self.record(), clearing))
         self.send(self.oracle, "clear", cleared)
 
         record, whole = self.record(), Approval((1,) * len(pairs))
-        *first, last = pages.approval_pages(record, clearing, whole, b"r" * limits.REPORT_BYTES)
-        last = last._replace(settling=pages.debits_first(record, clearing, whole))
+        *first, last = paging.approval_pages(record, clearing, whole, b"r" * limits.REPORT_BYTES)
+        last = last._replace(settling=paging.debits_first(record, clearing, whole))
         self.send(self.oracle, "approve", [*first, last])
         return cleared[0]
 

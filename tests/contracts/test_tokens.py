@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from contracts.abi import MARKET, TOKEN, Interface
-from offchain.ledger.chain import decode_reason
+from offchain.chain.interface import decode_reason
 from offchain.ledger.terms import Seat
 from scripts.build_contracts import compile_contract
 from tests.contracts.town import ANN, BOB, OPERATOR, STRANGER

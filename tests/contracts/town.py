@@ -5,7 +5,7 @@ from functools import cache
 from contracts.abi import MARKET, TOKEN
 from contracts.codec import checksummed
 from contracts.limits import ENVELOPE_BYTES
-from offchain.ledger import packing, pages, sealing
+from offchain.ledger import packing, paging, sealing
 from offchain.ledger.client import Status
 from offchain.ledger.record import WindowRecord, utility_pair
 from offchain.ledger.terms import Phase, Seat, Terms
@@ -128,14 +128,14 @@ def shared_town():
 
 def listing(window, seats, tariffs, page_seats=None):
     if page_seats is None:
-        return list(pages.listing_pages(window, seats, tariffs))
+        return list(paging.listing_pages(window, seats, tariffs))
     sellers = [seat.address for seat in seats if seat.side == "sell"]
     listed = []
     for first in range(0, len(seats), page_seats):
         page = seats[first : first + page_seats]
         row = [tariffs.get((b.address, s)) for b in page if b.side == "buy" for s in sellers]
         offers = [(seat.address, seat.utility_price, seat.full) for seat in page]
-        listed.append(pages.ListingPage(window, first, offers, packing.tariff_words(row)))
+        listed.append(paging.ListingPage(window, first, offers, packing.tariff_words(row)))
     return listed
 
 
@@ -199,7 +199,7 @@ class Window:
         return proposal(self.record, *changes)
 
     def clearing_pages(self, clearing=None):
-        return list(pages.clearing_pages(self.record, clearing or self.optimum()))
+        return list(paging.clearing_pages(self.record, clearing or self.optimum()))
 
     def clear(self, clearing=None):
         self.post(self.record.oracle, "clear", self.clearing_pages(clearing))
@@ -209,13 +209,13 @@ class Window:
         record = self.record
         clearing = record.clearing()
         kept = [(cuts or {}).get((t.buyer, t.seller), t.cleared_w) for t in clearing.trades]
-        return list(pages.approval_pages(record, clearing, Approval(tuple(kept), backup_w or {})))
+        return list(paging.approval_pages(record, clearing, Approval(tuple(kept), backup_w or {})))
 
     def approve(self, cuts=None, backup_w=None):
         self.post(self.record.approver, "approve", self.approval_pages(cuts, backup_w))
 
     def settle(self):
-        for batch in pages.batches(pages.settlement_order(self.record)):
+        for batch in paging.batches(paging.settlement_order(self.record)):
             self.send(STRANGER, "settle", batch)
 
     def finish(self):

@@ -13,8 +13,8 @@ from contracts import emulated
 from contracts.abi import MARKET, TOKEN
 from contracts.codec import checksummed
 from contracts.emulated.world import Emitted, Receipt
-from offchain.ledger.chain import MAX_TRANSACTION_GAS, decode_reason
-from offchain.ledger.embedded.vm import LedgerComputation
+from offchain.chain.embedded.vm import LedgerComputation
+from offchain.chain.interface import MAX_TRANSACTION_GAS, decode_reason
 from offchain.ledger.record import Event
 
 CHAIN_ID = 77

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import pytest
 
-from ledger_ui.app import Source, create_app
+from ledger_ui.explorer.app import Source, create_app
 from offchain import api
-from offchain.ledger.home import open_ledger
+from offchain.chain.keys import load_key
 from offchain.ledger.index import Index
-from offchain.ledger.keys import load_key
-from offchain.ledger.place import Place
+from offchain.ledger.location import Location
+from offchain.ledger.opening import open_ledger
 from tests.commands import result_of
 
 STORED = Path(__file__).parents[1] / "data" / "stored"
@@ -39,7 +39,7 @@ def test_a_stored_ledger_opens_whole_and_goes_on(stored, form):
     assert "Windows 1-2: the clearing is optimal" in " ".join(findings["proved"])
     assert "passes an AC power flow" in " ".join(findings["proved"])
 
-    with open_ledger(Place(ledger), read_only=True) as opened:
+    with open_ledger(Location(ledger), read_only=True) as opened:
         market = opened.market
         assert market.chain.block(expected["block"]).hash.hex() == expected["hash"]
         assert {n: market.account(a).free for a, n in market.names().items()} == expected["free"]

@@ -2,9 +2,9 @@ from contextlib import closing
 
 import pytest
 
-from offchain.ledger.place import Place
-from tests.ledger_ui.story import begin
-from tests.ledger_ui.visits import visit
+from offchain.ledger.location import Location
+from tests.ledger_ui.explorer.story import begin
+from tests.ledger_ui.explorer.visits import visit
 
 
 @pytest.fixture(scope="session")
@@ -17,7 +17,7 @@ def story(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def client(story):
-    with visit(Place(story.folder)) as client:
+    with visit(Location(story.folder)) as client:
         yield client
 
 
@@ -31,5 +31,5 @@ def fresh(tmp_path):
 
 @pytest.fixture
 def fresh_client(fresh):
-    with visit(Place(fresh.folder)) as client:
+    with visit(Location(fresh.folder)) as client:
         yield client

@@ -6,11 +6,11 @@ from decimal import Decimal
 from unittest import mock
 
 from offchain.cases.reading import BUNDLED
+from offchain.chain import keys
+from offchain.chain.embedded import EmbeddedChain
 from offchain.cli import service
-from offchain.ledger import keys
-from offchain.ledger.embedded import EmbeddedChain
-from offchain.ledger.home import CHAIN_FILE, open_ledger
-from offchain.ledger.place import Place
+from offchain.ledger.location import Location
+from offchain.ledger.opening import CHAIN_FILE, open_ledger
 from offchain.ledger.terms import Phase
 from tests.commands import peerwatt
 from tests.live.processes import Process, eventually
@@ -77,7 +77,7 @@ class Pilot:
         """The test's own view of the chain."""
         if self._ledger is None:
             folder, url = (None, self.node.url) if self.node else (self.folder / "ledger", None)
-            self._ledger = open_ledger(Place(folder, url, self.address))
+            self._ledger = open_ledger(Location(folder, url, self.address))
         return self._ledger.market
 
     # Commands. An option given by the test comes last, and so wins.

@@ -20,14 +20,14 @@ PATIENCE_S = 120
 _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload(
     [
-        "offchain.cases.standalone",
+        "offchain.cases.party_input",
         "offchain.cli.main",
-        "offchain.ledger.embedded",
-        "offchain.ledger.home",
-        "offchain.ledger.node",
+        "offchain.chain.embedded",
+        "offchain.ledger.opening",
+        "offchain.chain.node",
         "offchain.parties.approver",
         "offchain.parties.oracle",
-        "offchain.parties.schedule",
+        "offchain.parties.window_opener",
         "offchain.parties.trader",
         "requests",
         "waitress",

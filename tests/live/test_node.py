@@ -11,9 +11,9 @@ from pathlib import Path
 import pytest
 
 from contracts.abi import TOKEN
-from offchain.ledger.chain import Call
+from offchain.chain.interface import Call
+from offchain.chain.node import NodeChain
 from offchain.ledger.client import Contract
-from offchain.ledger.node import NodeChain
 from offchain.ledger.terms import Phase
 from tests.anvil import Anvil
 from tests.commands import peerwatt

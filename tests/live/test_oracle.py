@@ -6,9 +6,9 @@ from unittest import mock
 
 import pytest
 
-from offchain.ledger.chain import ChainError
+from offchain.chain.interface import ChainError
 from offchain.ledger.terms import Phase
-from offchain.parties import watch
+from offchain.parties import following
 from offchain.parties.oracle import Oracle
 from tests.live.pilot import work_off
 
@@ -51,7 +51,7 @@ def test_a_missing_network_is_logged_once_and_used_when_it_comes(pilot, expected
         copy.symlink_to(pilot.folder / "networks")
         work_off(watcher)
 
-    with mock.patch.object(watch, "RETRY_SECONDS", (0, 0)):
+    with mock.patch.object(following, "RETRY_SECONDS", (0, 0)):
         assert pilot.serve("oracle", "--networks", copy, script=script).problems == {}
     pilot.check_books(expected, window)
 
@@ -69,7 +69,7 @@ def test_a_late_oracle_clears_what_is_still_ahead_and_cancels_what_has_begun(pil
 def test_a_long_history_is_worked_off_and_windows_without_bids_end(pilot):
     windows = [pilot.open() for _ in range(3)]
     pilot.end_wait(windows[-1])
-    with mock.patch.object(watch, "BACKLOG_PER_LOOK", 1):
+    with mock.patch.object(following, "BACKLOG_PER_LOOK", 1):
         assert pilot.serve("oracle").windows == ()
     assert [pilot.phase(window) for window in windows] == [Phase.SETTLED] * 3
     pilot.audit()

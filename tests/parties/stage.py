@@ -1,14 +1,14 @@
 """One window with the real parties, any of which a test may replace."""
 
 from offchain import api
-from offchain.ledger.home import connect
-from offchain.ledger.networks import Networks
-from offchain.ledger.place import Place
+from offchain.ledger.grid_store import Networks
+from offchain.ledger.location import Location
+from offchain.ledger.opening import connect
 from offchain.market.models import Model
 from offchain.parties.approver import Approver
 from offchain.parties.keeper import Keeper
 from offchain.parties.oracle import Oracle
-from offchain.parties.rehearsal.cast import Cast
+from offchain.parties.rehearsal.participants import Participants
 from offchain.parties.trader import Trader
 from offchain.parties.utility import Rules, Utility
 
@@ -19,12 +19,12 @@ class Stage:
     """Opens the case's first window on a new ledger in `folder`, with every party funded."""
 
     def __init__(self, folder, form="python", case="tiny"):
-        self.folder, place = folder, Place(folder)
+        self.folder, place = folder, Location(folder)
         case = api.read_case(case)
         self.window = case.windows[0]
         self.bids = {bid.trader: bid for bid in self.window.market.bids}
         self.chain = connect(place, create=True, scripted=True)
-        self.cast = cast = Cast(self.chain, place, folder / "keys", form, case.currency)
+        self.cast = cast = Participants(self.chain, place, folder / "keys", form, case.currency)
         self.market = market = cast.market
         self.networks = Networks(folder / "networks")
         self.oracle = Oracle(market, cast.oracle)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from offchain import api
-from offchain.ledger.chain import Reverted
+from offchain.chain.interface import Reverted
 from offchain.ledger.terms import Phase
 from offchain.market.clearing import clear
 from offchain.market.models import Model

@@ -8,8 +8,8 @@ import pytest
 
 from offchain import api
 from offchain.cases.case import CaseWindow, Offer
-from offchain.ledger.home import open_ledger
-from offchain.ledger.place import Place
+from offchain.ledger.location import Location
+from offchain.ledger.opening import open_ledger
 from offchain.market.types import Connection, Market
 from tests.commands import settled
 from tests.market.clearing.markets import buyer, market_of, random_market, seller
@@ -44,7 +44,7 @@ def case_of(market):
 
 
 def holdings(ledger):
-    with open_ledger(Place(ledger), read_only=True) as opened:
+    with open_ledger(Location(ledger), read_only=True) as opened:
         market = opened.market
         names = {**market.names(), market.view("utility"): None}
         deposits = market.events(0, market.chain.head(), "Deposited")

@@ -6,9 +6,9 @@ from decimal import Decimal
 import pytest
 
 from offchain import api
-from offchain.ledger.chain import Reverted
-from offchain.ledger.home import open_ledger
-from offchain.ledger.place import Place
+from offchain.chain.interface import Reverted
+from offchain.ledger.location import Location
+from offchain.ledger.opening import open_ledger
 from offchain.parties import accounts
 from offchain.parties.utility import post_readings
 from tests.commands import copy_case, settled
@@ -25,7 +25,7 @@ def metered_case(folder, *readings):
 
 
 def locked(ledger):
-    with open_ledger(Place(ledger), read_only=True) as opened:
+    with open_ledger(Location(ledger), read_only=True) as opened:
         market = opened.market
         return sum(market.account(a).locked for a in [*market.names(), market.view("utility")])
 

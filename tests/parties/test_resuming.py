@@ -12,10 +12,10 @@ from unittest.mock import Mock
 import pytest
 
 from offchain import api
-from offchain.ledger.embedded import EmbeddedChain
-from offchain.ledger.home import open_ledger
-from offchain.ledger.node import NodeChain
-from offchain.ledger.place import Place
+from offchain.chain.embedded import EmbeddedChain
+from offchain.chain.node import NodeChain
+from offchain.ledger.location import Location
+from offchain.ledger.opening import open_ledger
 from tests.anvil import Anvil
 from tests.commands import copy_case, settled
 from tests.parties.test_meters import METERING
@@ -24,7 +24,7 @@ from tests.parties.test_meters import METERING
 DIES = """
 import os, signal, sys
 from offchain.cli.main import main
-from offchain.ledger.embedded.mining import Draft
+from offchain.chain.embedded.mining import Draft
 seal, left = Draft.seal, [int(sys.argv.pop(1))]
 def seal_then_die(draft):
     seal(draft)
@@ -74,7 +74,7 @@ def run_until_done(*arguments, **options):
 
 def assert_settled_once(case, result, ledger):
     assert settled(result) == settled(api.solve(case))
-    with open_ledger(Place(ledger), read_only=True) as opened:
+    with open_ledger(Location(ledger), read_only=True) as opened:
         market = opened.market
         windows = [market.window(n) for n in range(1, market.view("window_count") + 1)]
         assert [record.phase.name for record in windows].count("SETTLED") == 1
@@ -93,12 +93,12 @@ def test_a_run_killed_after_every_transaction_carries_on(form, case, tmp_path, m
 
 
 def test_a_window_of_several_pages_is_taken_up_between_them(tmp_path, monkeypatch):
-    monkeypatch.setattr("offchain.ledger.pages.PAGE_SEATS", 1)
-    monkeypatch.setattr("offchain.ledger.pages.BATCH_TRADERS", 1)
+    monkeypatch.setattr("offchain.ledger.paging.PAGE_SEATS", 1)
+    monkeypatch.setattr("offchain.ledger.paging.BATCH_TRADERS", 1)
     die_after_each_call(monkeypatch, EmbeddedChain)
     result, _ = run_until_done("tiny", tmp_path)
     assert_settled_once("tiny", result, tmp_path)
-    with open_ledger(Place(tmp_path)) as opened:
+    with open_ledger(Location(tmp_path)) as opened:
         assert len(opened.market.window(1).approved) == 3
 
 

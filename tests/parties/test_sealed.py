@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import pytest
 
-from ledger_ui.app import Source, create_app
+from ledger_ui.explorer.app import Source, create_app
 from offchain import api
+from offchain.chain.interface import Reverted
 from offchain.ledger import sealing
-from offchain.ledger.chain import Reverted
-from offchain.ledger.home import open_ledger
 from offchain.ledger.index import Index
-from offchain.ledger.place import Place
+from offchain.ledger.location import Location
+from offchain.ledger.opening import open_ledger
 from offchain.ledger.terms import Phase
 from offchain.market.clearing import clear
 from offchain.market.types import Step
@@ -53,7 +53,7 @@ def cells(path):
 def crawl(ledger):
     """The text of every page that can be reached from the first, and of its JSON."""
     with (
-        open_ledger(Place(ledger), read_only=True) as opened,
+        open_ledger(Location(ledger), read_only=True) as opened,
         closing(Index(opened.market, opened.index_path)) as index,
     ):
         client = create_app(lambda: Source(index, opened.networks())).test_client()

@@ -5,16 +5,16 @@ from pathlib import Path
 
 from eth_account.signers.local import LocalAccount
 
+from offchain.chain.embedded import EmbeddedChain
 from offchain.errors import InputError, PeerwattError
 from offchain.ledger import sealing
 from offchain.ledger.audit.findings import Findings, Wrong
 from offchain.ledger.audit.replay import Replay, every_transaction, logged_transactions
 from offchain.ledger.audit.windows import check_approval, check_clearing
-from offchain.ledger.embedded import EmbeddedChain
-from offchain.ledger.home import Ledger, complete, connect, open_ledger
+from offchain.ledger.grid_store import Networks
 from offchain.ledger.index import first_difference
-from offchain.ledger.networks import Networks
-from offchain.ledger.place import Place
+from offchain.ledger.location import Location
+from offchain.ledger.opening import Ledger, complete, connect, open_ledger
 from offchain.ledger.record import Event, WindowRecord
 from offchain.ledger.terms import Phase
 
@@ -22,7 +22,7 @@ _ADDRESS_FIELDS = ("account", "trader", "utility", "oracle", "operator", "credit
 
 
 def audit_ledger(
-    place: Place, networks: Path | None = None, key: LocalAccount | None = None
+    place: Location, networks: Path | None = None, key: LocalAccount | None = None
 ) -> Findings:
     """An oracle's `key` opens the sealed bids of its windows. Only bad usage raises."""
     if networks is not None and not networks.is_dir():
@@ -39,7 +39,7 @@ def audit_ledger(
     return found
 
 
-def _check_storage(place: Place, found: Findings) -> None:
+def _check_storage(place: Location, found: Findings) -> None:
     if place.rpc is not None:
         found.not_proved.add(
             "Block hashes, signatures and state are the node's word, so use one that you trust. "

@@ -6,9 +6,9 @@ from typing import Any
 from contracts import emulated
 from contracts.abi import MARKET, TOKEN
 from contracts.emulated.world import Outcall, Receipt, World
+from offchain.chain.interface import Log, Transaction
 from offchain.ledger.audit.findings import Wrong
 from offchain.ledger.audit.relayed import relayed_calls
-from offchain.ledger.chain import Log, Transaction
 from offchain.ledger.client import MarketClient
 from offchain.ledger.record import Event, decode_event
 

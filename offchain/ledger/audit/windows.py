@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from offchain.grid.flow import NoPowerFlow
 from offchain.ledger.audit.findings import Findings, Wrong
-from offchain.ledger.networks import Networks, Report
+from offchain.ledger.grid_store import Networks, Report
 from offchain.ledger.record import WindowRecord
 from offchain.market.approval import RESTORE_TOLERANCE_W, approve, assess, restorable
 from offchain.market.clearing import clear

@@ -4,9 +4,9 @@ import sqlite3
 from collections import defaultdict
 from collections.abc import Iterator
 
-from offchain.ledger.chain import Block, ChainError
+from offchain.chain.embedded import EmbeddedChain
+from offchain.chain.interface import Block, ChainError
 from offchain.ledger.client import MarketClient
-from offchain.ledger.embedded import EmbeddedChain
 from offchain.ledger.index import statement
 from offchain.ledger.index.figures import market_figures, outcomes
 from offchain.ledger.index.store import HISTORY, insert, pack

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from contracts.money import WATT_SECONDS_PER_KWH
-from offchain.market.clearing.book import Book, Integers, fallback_w, open_book
+from offchain.market.clearing.arrays import Integers, MarketArrays, fallback_w, open_book
 from offchain.market.clearing.residual import make_optimal
 from offchain.market.clearing.solver import estimate_flows
 from offchain.market.clearing.ties import break_ties
@@ -53,7 +53,7 @@ def _worth(bid: Bid, total_w: int) -> int:
     return sign(bid) * worth
 
 
-def _peer_trades(book: Book, flow_w: Integers, prices: Integers) -> Iterator[Trade]:
+def _peer_trades(book: MarketArrays, flow_w: Integers, prices: Integers) -> Iterator[Trade]:
     for pair in np.flatnonzero(flow_w):
         buyer, seller = book.pairs.buyer[pair], book.pairs.seller[pair]
         names = book.bids[buyer].trader, book.bids[seller].trader

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offchain.market.clearing.book import Book, Integers
+from offchain.market.clearing.arrays import Integers, MarketArrays
 
 # More than any path's cost or any quantity, and far enough from overflow to add a cost to.
 ENDLESS = 2**61
@@ -34,7 +34,7 @@ class _NegativeCycle(NotOptimal):
         self.arcs = arcs
 
 
-def central_prices(book: Book, flow_w: Integers) -> Integers:
+def central_prices(book: MarketArrays, flow_w: Integers) -> Integers:
     """The floored mean of the highest and the lowest prices that support optimal quantities."""
     arcs, root = _open_moves(book, flow_w), len(book.bids)
     highest = _distances(arcs.tail, arcs.head, arcs.cost, root)
@@ -42,7 +42,7 @@ def central_prices(book: Book, flow_w: Integers) -> Integers:
     return (highest + lowest)[:root] // 2
 
 
-def make_optimal(book: Book, estimate_w: Integers) -> tuple[Integers, Integers]:
+def make_optimal(book: MarketArrays, estimate_w: Integers) -> tuple[Integers, Integers]:
     """Turn any estimate of the pairs' quantities into an exact optimum, with its prices."""
     flow_w = _within_bids(book, estimate_w)
     while True:
@@ -52,7 +52,7 @@ def make_optimal(book: Book, estimate_w: Integers) -> tuple[Integers, Integers]:
             _push(book, flow_w, cycle.arcs)
 
 
-def _within_bids(book: Book, estimate_w: Integers) -> Integers:
+def _within_bids(book: MarketArrays, estimate_w: Integers) -> Integers:
     flow_w = np.maximum(estimate_w, 0)
     left_w = [bid.max_w for bid in book.bids]
     for pair in np.flatnonzero(flow_w):
@@ -63,7 +63,7 @@ def _within_bids(book: Book, estimate_w: Integers) -> Integers:
     return flow_w
 
 
-def _open_moves(book: Book, flow_w: Integers) -> Arcs:
+def _open_moves(book: MarketArrays, flow_w: Integers) -> Arcs:
     """First each pair's increase, then each trading pair's decrease, then the root's arcs."""
     pairs, curves, root = book.pairs, book.curves, len(book.bids)
 
@@ -85,7 +85,7 @@ def _open_moves(book: Book, flow_w: Integers) -> Arcs:
     return Arcs(*(np.concatenate(column) for column in zip(*groups, strict=True)))
 
 
-def _push(book: Book, flow_w: Integers, cycle: list[int]) -> None:
+def _push(book: MarketArrays, flow_w: Integers, cycle: list[int]) -> None:
     amount_w = _open_moves(book, flow_w).room_w[cycle].min()
     used = np.flatnonzero(flow_w)
     for arc in cycle:

@@ -8,12 +8,12 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
-from offchain.market.clearing.book import Book, Integers
+from offchain.market.clearing.arrays import Integers, MarketArrays
 
 Floats = NDArray[np.float64]
 
 
-def estimate_flows(book: Book) -> Integers:
+def estimate_flows(book: MarketArrays) -> Integers:
     """Each pair's quantity as floating point finds it: nearly always exact, never trusted."""
     pairs, highs = book.pairs, _without_pairs(book)
     draw = np.random.default_rng(0)
@@ -39,7 +39,7 @@ def estimate_flows(book: Book) -> Integers:
     return flow_w
 
 
-def _without_pairs(book: Book) -> highspy.Highs:
+def _without_pairs(book: MarketArrays) -> highspy.Highs:
     """One row a trader, of watts in less watts out, whose dual is the trader's price."""
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
@@ -52,7 +52,7 @@ def _without_pairs(book: Book) -> highspy.Highs:
     return highs
 
 
-def _add_pairs(highs: highspy.Highs, book: Book, new: Integers) -> None:
+def _add_pairs(highs: highspy.Highs, book: MarketArrays, new: Integers) -> None:
     rows = np.column_stack((book.pairs.buyer[new], book.pairs.seller[new]))
     upper = np.full(len(new), highspy.kHighsInf)
     _add_columns(highs, book.pairs.tariff[new], upper, rows, np.tile([1, -1], len(new)))
@@ -67,7 +67,7 @@ def _add_columns(
     )
 
 
-def _most_promising(book: Book, gain: Floats, draw: np.random.Generator) -> Integers:
+def _most_promising(book: MarketArrays, gain: Floats, draw: np.random.Generator) -> Integers:
     """For each trader, one of the best among its pairs that would raise welfare."""
     # True gains are whole numbers, so anything below a half is rounding.
     gaining = np.flatnonzero(gain > 0.5)

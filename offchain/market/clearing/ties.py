@@ -11,7 +11,7 @@ from operator import itemgetter
 
 import numpy as np
 
-from offchain.market.clearing.book import Book, Integers
+from offchain.market.clearing.arrays import Integers, MarketArrays
 from offchain.market.clearing.residual import ENDLESS
 from offchain.market.conditions import best_answers
 
@@ -85,7 +85,7 @@ class _Slack:
         return path[::-1]
 
 
-def break_ties(book: Book, flow_w: Integers, prices: Integers) -> Integers:
+def break_ties(book: MarketArrays, flow_w: Integers, prices: Integers) -> Integers:
     """Move from any optimal quantities, with prices that support them, to the chosen ones."""
     pairs, root = book.pairs, len(book.bids)
     tight = np.flatnonzero(prices[pairs.buyer] - prices[pairs.seller] == pairs.tariff)
@@ -107,7 +107,7 @@ def break_ties(book: Book, flow_w: Integers, prices: Integers) -> Integers:
     return chosen_w
 
 
-def _fix_traders(slack: _Slack, book: Book, peer_w: list[int], prices: list[int]) -> None:
+def _fix_traders(slack: _Slack, book: MarketArrays, peer_w: list[int], prices: list[int]) -> None:
     root = len(book.bids)
     arcs = [(n, root) if bid.side == "buy" else (root, n) for n, bid in enumerate(book.bids)]
     for bid, (tail, head), now_w, price in zip(book.bids, arcs, peer_w, prices, strict=True):

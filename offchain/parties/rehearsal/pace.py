@@ -3,8 +3,8 @@
 import statistics
 from itertools import pairwise
 
-from offchain.ledger.chain import Chain
-from offchain.ledger.place import Place
+from offchain.chain.interface import Chain
+from offchain.ledger.location import Location
 
 SCRIPTED_SECONDS = 120
 STEP_SECONDS = 3600
@@ -12,7 +12,7 @@ _LONGEST_BLOCK_SECONDS = 15
 _BIDS_PER_SECOND = 20
 
 
-def round_seconds(chain: Chain, place: Place, bids: int) -> int:
+def round_seconds(chain: Chain, place: Location, bids: int) -> int:
     """Time enough for every trader to send one transaction. A node's clock has to be waited for."""
     if place.rpc is None:
         return SCRIPTED_SECONDS

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from offchain.cases.case import CaseWindow
 from offchain.ledger.client import MarketClient
-from offchain.ledger.networks import Report, SecretGrid
+from offchain.ledger.grid_store import Report, SecretGrid
 from offchain.ledger.record import WindowRecord
 from offchain.market.approval import assess
 from offchain.market.models import Decision

@@ -9,18 +9,18 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from offchain.cases.case import Case, CaseWindow
-from offchain.cases.report import Warn
+from offchain.chain.keys import load_key
 from offchain.errors import InputError
-from offchain.ledger.home import choose_form, complete, connect
-from offchain.ledger.keys import load_key
-from offchain.ledger.networks import Networks
-from offchain.ledger.place import Place
+from offchain.ledger.grid_store import Networks
+from offchain.ledger.location import Location
+from offchain.ledger.opening import choose_form, complete, connect
 from offchain.ledger.record import WindowRecord
 from offchain.ledger.terms import Phase
 from offchain.market.results import Json
-from offchain.parties.rehearsal.cast import Cast
-from offchain.parties.rehearsal.player import Player, Script
+from offchain.parties.rehearsal.participants import Participants
 from offchain.parties.rehearsal.readback import read_back
+from offchain.parties.rehearsal.window_steps import Script, WindowSteps
+from offchain.tables.findings import Warn
 
 # On a node, a deadline for readings is waited for only if it is this near.
 LONGEST_WAIT_SECONDS = 120
@@ -28,7 +28,7 @@ LONGEST_WAIT_SECONDS = 120
 
 def run_case(
     case: Case,
-    place: Place,
+    place: Location,
     script: Script,
     warn: Warn,
     on_window: Callable[[], object] = lambda: None,
@@ -45,8 +45,8 @@ def run_case(
     with _turn(folder, warn):
         place = complete(place)  # The run that went before may have deployed a market.
         with closing(connect(place, create=True, scripted=True, funder=payer)) as chain:
-            cast = Cast(chain, place, folder / "keys", script.form, case.currency)
-            player = Player(cast, place, Networks(folder / "networks"), script)
+            cast = Participants(chain, place, folder / "keys", script.form, case.currency)
+            player = WindowSteps(cast, place, Networks(folder / "networks"), script)
             windows = list(_play(player, case, warn, on_window))
     return {
         "case": case.name,
@@ -73,7 +73,7 @@ def _turn(folder: Path, warn: Warn) -> Iterator[None]:
 
 
 def _play(
-    player: Player, case: Case, warn: Warn, on_window: Callable[[], object]
+    player: WindowSteps, case: Case, warn: Warn, on_window: Callable[[], object]
 ) -> Iterator[Json]:
     # A clash with the ledger is found before any window is played.
     earlier = [_earlier(player, case, window) for window in case.windows]
@@ -91,13 +91,15 @@ def _play(
         _free_collateral(player, number, warn)
 
 
-def _earlier(player: Player, case: Case, window: CaseWindow) -> int | None:
+def _earlier(player: WindowSteps, case: Case, window: CaseWindow) -> int | None:
     if window.start and not player.market.view("window_at", int(window.start.timestamp())):
         return None
     return player.earlier(window, player.listing(case, window))
 
 
-def _warn_of_settled(player: Player, case: Case, earlier: list[int | None], warn: Warn) -> None:
+def _warn_of_settled(
+    player: WindowSteps, case: Case, earlier: list[int | None], warn: Warn
+) -> None:
     done = [n for n in earlier if n and player.market.status(n).phase == Phase.SETTLED]
     if done:
         what = f"window {done[0]} was" if len(done) == 1 else f"{len(done)} windows were"
@@ -106,7 +108,7 @@ def _warn_of_settled(player: Player, case: Case, earlier: list[int | None], warn
         warn((f"{problem}. To play anew, use {remedy}.",))
 
 
-def _result(player: Player, record: WindowRecord, window: CaseWindow, warn: Warn) -> Json:
+def _result(player: WindowSteps, record: WindowRecord, window: CaseWindow, warn: Warn) -> Json:
     secret = player.utility.networks.get(record.network_hash)
     assert secret is not None
     paper = player.decision.paper if player.decision else None
@@ -116,7 +118,7 @@ def _result(player: Player, record: WindowRecord, window: CaseWindow, warn: Warn
     return result | {"seconds": {stage: clock.lap() for stage, clock in clocks.items()}}
 
 
-def _free_collateral(player: Player, number: int, warn: Warn) -> None:
+def _free_collateral(player: WindowSteps, number: int, warn: Warn) -> None:
     until = player.market.status(number).until
     if player.place.rpc and until > player.chain.now() + LONGEST_WAIT_SECONDS:
         moment = f"{datetime.fromtimestamp(until, UTC):%Y-%m-%d %H:%M} UTC"

@@ -9,8 +9,8 @@ from eth_hash.auto import keccak
 
 from contracts.abi import MARKET, TOKEN
 from offchain import api
+from offchain.chain.interface import Call
 from offchain.ledger import sealing
-from offchain.ledger.chain import Call
 from offchain.ledger.terms import Phase
 from offchain.market.clearing import clear
 from offchain.market.types import Step

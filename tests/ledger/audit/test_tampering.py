@@ -8,9 +8,9 @@ import pytest
 
 from contracts.emulated.settlement import Settlement
 from offchain import api
-from offchain.ledger.home import open_ledger
 from offchain.ledger.index import Index
-from offchain.ledger.place import Place
+from offchain.ledger.location import Location
+from offchain.ledger.opening import open_ledger
 from tests.commands import peerwatt
 
 
@@ -19,7 +19,7 @@ def original(tmp_path_factory):
     ledger = tmp_path_factory.mktemp("ledger")
     api.run("tiny", ledger, contracts="evm")
     with (
-        open_ledger(Place(ledger)) as opened,
+        open_ledger(Location(ledger)) as opened,
         closing(Index(opened.market, opened.index_path)) as index,
     ):
         index.read(lambda view: view.tip)

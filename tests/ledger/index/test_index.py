@@ -5,14 +5,14 @@ from contextlib import closing
 
 import pytest
 
+from offchain.chain.node import NodeChain
 from offchain.ledger.client import MarketClient, deploy
-from offchain.ledger.home import open_ledger
 from offchain.ledger.index import Index, View, first_difference, follower, store
 from offchain.ledger.index.index import origin
-from offchain.ledger.node import NodeChain
-from offchain.ledger.place import Place
+from offchain.ledger.location import Location
+from offchain.ledger.opening import open_ledger
 from tests.anvil import Anvil
-from tests.ledger_ui.story import BAKERY, begin, begin_on
+from tests.ledger_ui.explorer.story import BAKERY, begin, begin_on
 
 
 @pytest.fixture(scope="module")
@@ -72,7 +72,7 @@ def test_it_catches_up_beside_a_writer_and_other_readers_of_its_file(tmp_path):
     with closing(story.chain), ThreadPoolExecutor(3) as pool:
 
         def follow():
-            with open_ledger(Place(tmp_path), read_only=True) as ledger:
+            with open_ledger(Location(tmp_path), read_only=True) as ledger:
                 index = Index(ledger.market, ledger.index_path)
                 while not wait([writing], 0.01).done:
                     index.read(summary)

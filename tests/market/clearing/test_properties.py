@@ -12,7 +12,7 @@ from contracts.limits import MAX_PRICE
 from offchain.cases import read_case
 from offchain.market import clearing as stage
 from offchain.market.clearing import clear, welfare
-from offchain.market.clearing.book import open_book
+from offchain.market.clearing.arrays import open_book
 from offchain.market.clearing.model import welfare_model
 from offchain.market.clearing.residual import make_optimal
 from offchain.market.clearing.solver import estimate_flows

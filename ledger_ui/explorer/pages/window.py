@@ -1,0 +1,105 @@
+"""One window: its course, its bids and trades, its disputes and its meters."""
+
+from ledger_ui.explorer import progress
+from ledger_ui.explorer.pages import trades
+from ledger_ui.explorer.pages.bids import bid_row, curves, meter_row, results
+from ledger_ui.explorer.pages.grid import limits
+from ledger_ui.explorer.site import Page, Site
+from ledger_ui.values import Data, exact, hexed, kw, market_figures, moment
+from offchain.ledger.index.figures import Outcome, outcomes
+from offchain.ledger.record import WindowRecord
+from offchain.ledger.terms import Phase
+from offchain.tables.words import natural_order
+
+
+def window(site: Site, number: str) -> Page:
+    record = site.record(number)
+    found = outcomes(record)
+    order = sorted(found, key=lambda a: (found[a].side, natural_order(site.name(a))))
+    bids = {address: found[address] for address in order}
+    deals = trades.deals(record)
+    figures = site.view.windows(record.number, record.number)[0].figures
+    data = {
+        "window": record.number,
+        "windows": site.view.window_count(),
+        "start": moment(record.terms.start),
+        "seconds": record.terms.seconds,
+        "status": progress.status(record.phase, record.until, record.deadline, site.now),
+        "standing": progress.standing(record, site.now),
+        "finished": record.is_finished,
+        "parties": {
+            role: site.party(getattr(record, role)) for role in ("utility", "oracle", "approver")
+        },
+        "figures": figures and market_figures(figures),
+        "steps": _steps(site, record),
+        "proofs": [{"state": s, "claim": c} for s, c in progress.proofs(record, site.now)],
+        "disputes": _disputes(site, record),
+        "bids": [
+            {"trader": site.party(address), "transaction": hexed(record.bids[address].transaction)}
+            | bid_row(bid, record.phase)
+            for address, bid in bids.items()
+        ],
+        "trades": trades.trade_rows(site, record, deals),
+        "negative_prices": any(deal.trade.seller_price < 0 for deal in deals),
+        "payments": trades.payments(deals),
+        "limits": limits(site, record),
+        "metering": _metering(site, record, bids),
+    }
+    drawn = curves(site, record, bids)
+    charts = {"curves": drawn, "results": results(site, bids) if deals and not drawn else None}
+    return Page("window.html", data, charts)
+
+
+def _steps(site: Site, record: WindowRecord) -> list[Data]:
+    return [
+        {
+            "step": title,
+            "holds": holds,
+            "time": moment(site.view.timestamp(events[-1].block)),
+            "transactions": list(dict.fromkeys(hexed(event.transaction) for event in events)),
+        }
+        for title, holds, events in progress.steps(record)
+    ]
+
+
+def _disputes(site: Site, record: WindowRecord) -> list[Data]:
+    """Unreadable marks, answers and challenges, each challenge with the result it overturned."""
+    if not any(event.name in ("MarkedUnreadable", "Revealed") for event in record.events):
+        return []
+    replay = WindowRecord(record.events[:1])
+    given: dict[str, Outcome] = {}
+    rows = []
+    for event in record.events[1:]:
+        replay.apply(event)
+        if event.name == "Advanced" and replay.phase == Phase.CLEARED:
+            given = outcomes(replay)
+        elif event.name in ("MarkedUnreadable", "Revealed"):
+            trader = event.args["trader"]
+            state = replay.bids[trader].state
+            result = given[trader] if state == "challenged" else None
+            rows.append(
+                {
+                    "trader": site.party(trader),
+                    "kind": state,
+                    "price": result and exact(result.price),
+                    "cleared_kw": result and kw(result.cleared_w),
+                    "transaction": hexed(event.transaction),
+                }
+            )
+    return rows
+
+
+def _metering(site: Site, record: WindowRecord, bids: dict[str, Outcome]) -> Data | None:
+    terms = record.terms
+    if not terms.reading_seconds:
+        return None
+    return {
+        "shortfall_price": exact(terms.shortfall_price),
+        "surplus_price": exact(terms.surplus_price),
+        "readings": [
+            {"trader": site.party(address), "collateral_freed": address in record.freed}
+            | meter_row(bid, record.readings.get(address))
+            for address, bid in bids.items()
+            if bid.approved_w is not None
+        ],
+    }

@@ -1,6 +1,0 @@
-"""The report of `peerwatt study`."""
-
-from ledger_ui.report.files import PAGE, prepare, save
-from ledger_ui.report.page import make_report
-
-__all__ = ["PAGE", "make_report", "prepare", "save"]

@@ -1,0 +1,78 @@
+"""A study as one HTML page that loads nothing."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from pathlib import Path
+
+from jinja2 import Environment, StrictUndefined
+from markupsafe import Markup
+
+from ledger_ui import charts
+from ledger_ui.reports import market, network, tariff, windows
+from ledger_ui.reports.parts import Section, Table, counted
+from offchain.market.study import Outcome, Study
+
+HERE = Path(__file__).parent
+
+
+@dataclass(frozen=True)
+class Report:
+    name: str
+    summary: str
+    sections: Sequence[Section]
+
+    @property
+    def tables(self) -> list[Table]:
+        return [table for section in self.sections for table in section.tables]
+
+
+def make_report(
+    name: str, currency: str, study: Study, start: str, outcomes: Mapping[str, Outcome]
+) -> Report:
+    """`study` is of the window at `start`. `outcomes` holds every window, or none."""
+    sections = [
+        market.markets(study, currency),
+        market.prices(study, currency),
+        tariff.sweep(study, currency),
+        network.curtailment(study),
+        tariff.revenue(study, currency),
+        tariff.losses(study, currency),
+        network.models(study),
+    ]
+    sides = [bid.side for bid in study.market.bids if bid.max_w]
+    buses = len(study.grid.network.buses)
+    when = start and f" from {start[:10]} {start[11:-1].removesuffix(':00')} UTC"
+    summary = (
+        f"A window of {study.market.seconds / 60:g} minutes{when}, with "
+        f"{counted(sides.count('buy'), 'buyer')} and {counted(sides.count('sell'), 'seller')} "
+        f"on {buses:,} bus{'' if buses == 1 else 'es'}."
+    )
+    if outcomes:
+        summary += " It is the one in which peers clear most. The last section covers them all."
+        sections.append(windows.overview(outcomes, study.market.seconds, currency))
+    return Report(name, summary, [_drawable(section) for section in sections])
+
+
+def html(report: Report) -> str:
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    template = environment.from_string((HERE / "report.html").read_text(encoding="utf-8"))
+    return template.render(
+        report=report,
+        version=version("peerwatt"),
+        figure=charts.figure,
+        styles=Markup(charts.styles() + (HERE / "report.css").read_text(encoding="utf-8")),
+        script=Markup(charts.script()),
+    )
+
+
+def _drawable(section: Section) -> Section:
+    """Leave out each series with no value, and each chart with nothing but zeros."""
+    pruned = (
+        replace(chart, series=[s for s in chart.series if any(p.y is not None for p in s.points)])
+        for chart in section.charts
+    )
+    kept = [chart for chart in pruned if any(p.y for s in chart.series for p in s.points)]
+    return replace(section, charts=kept)

@@ -1,6 +1,0 @@
-"""An evaluator for the little MATLAB that MATPOWER's case files use, and for nothing more."""
-
-from offchain.cases.networks.matlab.statements import run_script
-from offchain.cases.networks.matlab.values import Matrix, Struct
-
-__all__ = ["Matrix", "Struct", "run_script"]

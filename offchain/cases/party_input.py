@@ -1,0 +1,119 @@
+"""What the single parties give outside a case: a bid, meter readings, and values in flags."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+
+from offchain.cases.entries import INJECTION, STEP_COLUMNS, bid_layers, by_trader
+from offchain.cases.plausibility import price_doubt
+from offchain.errors import Fault, InputError
+from offchain.market.types import Step
+from offchain.tables import numbers
+from offchain.tables.findings import BadValueError, Report, Warn, listed, quoted
+from offchain.tables.numbers import Quantity
+from offchain.tables.row_limits import rows_of_a_bid
+from offchain.tables.table import Column, Row, Table, optional, read_table
+from offchain.tables.times import Clock, time_text
+from offchain.tables.words import Names, keyword, loosely, read_name
+
+_WINDOW = optional("window", Clock())
+
+
+def read_bid(
+    path: str | Path, trader: str, start: datetime, warn: Warn | None = None
+) -> tuple[Step, ...]:
+    """The steps of `trader` for the window at `start`, from a table that may hold others' too."""
+    report, file = Report(), str(path)
+    with report.gathering():
+        columns = [*STEP_COLUMNS, optional("trader", read_name, ""), _WINDOW]
+        table = read_table(Path(path), columns, report, caps=[rows_of_a_bid()])
+        bids = bid_layers(replace(table, rows=_rows_of(trader, table)))
+    report.raise_faults()
+    bid = bids.at(start).get(trader)
+    if not (bid and bid.steps):
+        problem = f"{quoted(trader)} has no step for the window at {time_text(start)}"
+        raise InputError(Fault(problem, "Add rows with that time, or with none.", file))
+    report.finish(warn)
+    return bid.steps
+
+
+def _rows_of(trader: str, table: Table) -> list[Row]:
+    """The trader's rows, which are all if none has a name. Each is given its name."""
+    names = {row["trader"] for row in table.rows} - {""}
+    own = {name for name in names if loosely(name) == loosely(trader)} if names else {""}
+    if not own:
+        problem = f"no row is of trader {quoted(trader)}"
+        raise InputError(Fault(problem, f"It has bids of {listed(sorted(names))}.", table.file))
+    for row in table.having("trader"):
+        name = row["trader"]
+        if names and not name:
+            table.fault(row, "trader", "the cell is empty", "Name the trader in all rows or none.")
+        elif name != trader and name in own and len(own) > 1:
+            table.warn("twin", row, "trader", f"{quoted(name)} is read as {quoted(trader)}")
+        elif name not in own and keyword(name) == keyword(trader):
+            problem = f"{quoted(name)} is read as another trader than {quoted(trader)}"
+            table.warn("twin", row, "trader", problem, "If they are one, spell them alike.")
+    rows = [row for row in table.rows if row["trader"] in own]
+    for row in rows:
+        row["trader"] = trader
+    return rows
+
+
+def warn_of_price_units(steps: Iterable[Step], utility_price: int, warn: Warn) -> None:
+    """Warn once of a bid that looks like cents or per MWh."""
+    dearest = max((price for _, price in steps), key=abs, default=0)
+    if doubt := price_doubt(dearest, abs(utility_price)):
+        warn((str(doubt),))
+
+
+def read_meters(
+    path: str | Path, traders: Iterable[str], start: datetime, warn: Warn | None = None
+) -> dict[str, int]:
+    """Each trader's mean injection in watts over the window at `start`.
+
+    `traders` are all the names that the table may use.
+    """
+    report = Report()
+    with report.gathering():
+        names = Names("trader", "the market's register", traders)
+        table = read_table(Path(path), [Column("trader", names.read), INJECTION, _WINDOW], report)
+        rows = by_trader(table).at(start)
+        if not rows and not table.has_faults:
+            problem = f"there is no reading for the window at {time_text(start)}"
+            raise InputError(Fault(problem, "Add rows with that time, or with none.", str(path)))
+    report.finish(warn)
+    return {name: rows[name]["injection_kw"] for name in sorted(rows)}
+
+
+def _parse(kind: Quantity, text: str, flag: str, warn: Warn | None) -> int:
+    try:
+        value, warning = kind.read(text)
+    except BadValueError as error:
+        raise InputError(error.at(flag)) from error
+    if warning and warn:
+        warn((f"{flag}: {warning}",))
+    return int(value)
+
+
+def parse_kw(text: str, flag: str, warn: Warn | None = None, signed: bool = False) -> int:
+    """Watts. `flag` names the value in messages."""
+    return _parse(numbers.NET_POWER if signed else numbers.POWER, text, flag, warn)
+
+
+def parse_price(text: str, flag: str, warn: Warn | None = None) -> int:
+    """Millionths of the currency per kWh, of either sign."""
+    return _parse(numbers.PRICE, text, flag, warn)
+
+
+def parse_amount(text: str, flag: str, warn: Warn | None = None) -> int:
+    """Millionths of the currency, not negative."""
+    return _parse(numbers.AMOUNT, text, flag, warn)
+
+
+def parse_time(text: str, flag: str) -> datetime:
+    """A time in UTC."""
+    try:
+        return Clock().read(text)
+    except BadValueError as error:
+        raise InputError(error.at(flag)) from error

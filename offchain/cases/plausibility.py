@@ -1,0 +1,127 @@
+"""Warnings about input that can be used but is probably not what was meant."""
+
+from collections import Counter
+from datetime import timedelta
+from statistics import median_low
+
+from offchain.cases.entries import Entries
+from offchain.cases.settings import Settings
+from offchain.errors import Fault
+from offchain.tables.findings import quoted
+from offchain.tables.table import Row, Table
+from offchain.tables.times import time_text
+from offchain.tables.words import loosely
+from offchain.units import decimal_text
+
+# Cents are a hundred times too large, and an honest bid is seldom twenty times the utility's.
+_SUSPICIOUS_RATIO = 20
+# A tariff is a small part of a price, so one in cents stands out much sooner.
+_SUSPICIOUS_TARIFF_RATIO = 2
+_PER_KWH = "Give prices in the currency per kWh."
+
+
+def warn_of_doubts(entries: Entries, settings: Settings) -> None:
+    _price_units(entries, settings)
+    _twins(entries.tables["traders"])
+    if (tariffs := entries.tables.get("tariffs")) and not tariffs.rows:
+        problem = "no pair is listed, so all trade is with the utility"
+        remedy = "`peerwatt tariffs` lists every pair."
+        tariffs.report.warn("empty", Fault(problem, remedy, tariffs.file))
+    elif tariffs:
+        _unpaired(entries.tables["traders"], tariffs)
+    _swapped_prices(entries.tables["traders"])
+    if "bids" in entries.tables:
+        _repeated_hour(entries.tables["bids"])
+    if "meters" in entries.tables:
+        _meter_signs(entries.tables["meters"], entries.tables["traders"])
+
+
+def _twins(traders: Table) -> None:
+    first: dict[str, Row] = {}
+    for name, row in {row["trader"]: row for row in traders.rows}.items():
+        if (twin := first.setdefault(loosely(name), row)) is not row:
+            problem = f"{quoted(name)} and {quoted(twin['trader'])} are read as two traders"
+            traders.warn("twin", row, "trader", problem, "If they are one, spell them alike.")
+
+
+def _unpaired(traders: Table, tariffs: Table) -> None:
+    paired = {row[end] for row in tariffs.rows for end in ("buyer", "seller")}
+    for name, row in {row["trader"]: row for row in reversed(traders.rows)}.items():
+        if name not in paired:
+            problem = f"{quoted(name)} is in no pair, so it can trade with the utility alone"
+            remedy = "List its pairs in the tariff table, or derive them with `peerwatt tariffs`."
+            traders.warn("unpaired", row, "trader", problem, remedy)
+
+
+def _swapped_prices(traders: Table) -> None:
+    buyers, sellers = ([r for r in traders.rows if r["side"] == side] for side in ("buy", "sell"))
+    charged = max((row["utility_price"] for row in buyers), default=None)
+    if sellers and charged is not None and all(row["utility_price"] > charged for row in sellers):
+        problem = "the utility pays every seller more than it charges any buyer, so no peers trade"
+        traders.warn(
+            "swap", sellers[0], "utility_price", problem, "Check that they are not swapped."
+        )
+
+
+def _typical(table: Table, column: str) -> int:
+    prices: list[int] = [abs(row[column]) for row in table.rows if row[column]]
+    return median_low(prices or [0])
+
+
+def _looks_like(price: int, other: int, whose: str) -> str:
+    unit = "a price per MWh" if abs(price) >= 300 * other else "cents"
+    return f"{decimal_text(price)} looks like {unit} beside {whose} {decimal_text(other)}"
+
+
+def price_doubt(price: int, utility_price: int) -> Fault | None:
+    if 0 < _SUSPICIOUS_RATIO * utility_price <= abs(price):
+        return Fault(_looks_like(price, utility_price, "the utility's"), _PER_KWH)
+    return None
+
+
+def _price_units(entries: Entries, settings: Settings) -> None:
+    traders = entries.tables["traders"]
+    usual = _typical(traders, "utility_price")
+    if not usual:
+        return
+
+    def check(name: str, column: str, ratio: int) -> None:
+        table = entries.tables.get(name)
+        for row in table.rows if table else ():
+            if table and abs(row[column]) >= ratio * usual:
+                problem = _looks_like(row[column], usual, "the utility's usual")
+                table.warn("unit", row, column, problem, _PER_KWH)
+
+    check("traders", "utility_price", _SUSPICIOUS_RATIO)
+    check("bids", "price", _SUSPICIOUS_RATIO)
+    check("tariffs", "tariff", _SUSPICIOUS_TARIFF_RATIO)
+    for key, price in settings.values.items():
+        if key.endswith("_price") and (doubt := price_doubt(price, usual)):
+            settings.report.warn("unit", settings.at(key, doubt.problem, doubt.remedy))
+    bid = _typical(entries.tables["bids"], "price") if "bids" in entries.tables else 0
+    if 0 < bid * _SUSPICIOUS_RATIO <= usual:
+        row = next(row for row in traders.rows if abs(row["utility_price"]) == usual)
+        problem = _looks_like(row["utility_price"], bid, "the bids' usual")
+        traders.warn("unit", row, "utility_price", problem, _PER_KWH)
+
+
+def _repeated_hour(bids: Table) -> None:
+    """Local times with no offset merge the bids of the hour that autumn has twice."""
+    counts = Counter(row["window"] for row in bids.rows if row["window"])
+    for start, count in sorted(counts.items()):
+        if start.weekday() == 6 and start.month in (4, 10, 11) and 1 <= start.hour <= 3:
+            around = [counts[start + timedelta(hours=hours)] for hours in (-1, 1)]
+            if 0 < 2 * max(around) <= count:
+                row = next(row for row in bids.rows if row["window"] == start)
+                problem = f"{time_text(start)} has twice the steps of the hours around it"
+                remedy = "If the clocks went back, give each time its offset."
+                bids.warn("clocks", row, "window", problem, remedy)
+
+
+def _meter_signs(meters: Table, traders: Table) -> None:
+    sellers = {row["trader"] for row in traders.rows if row["side"] == "sell"}
+    of_buyers: list[Row] = [r for r in meters.rows if r["trader"] not in sellers]
+    feeding = [row for row in of_buyers if row["injection_kw"] > 0]
+    if 2 * len(feeding) > len(of_buyers):
+        problem = f"most buyers, like {quoted(feeding[0]['trader'])}, are read as feeding power in"
+        meters.warn("sign", feeding[0], "injection_kw", problem, "Power drawn is negative.")

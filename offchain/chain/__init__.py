@@ -1,0 +1,1 @@
+"""Transport for any contract: the embedded chain, Ethereum nodes, and keys."""

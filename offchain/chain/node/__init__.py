@@ -1,0 +1,5 @@
+"""Any Ethereum node, by its URL."""
+
+from offchain.chain.node.chain import NodeChain
+
+__all__ = ["NodeChain"]

@@ -1,0 +1,1 @@
+"""Energy communities: sharing after delivery, batteries and bills."""

@@ -1,0 +1,5 @@
+"""Where scripts written for the first release import `EmbeddedChain` from."""
+
+from offchain.chain.embedded import EmbeddedChain
+
+__all__ = ["EmbeddedChain"]

@@ -1,5 +1,0 @@
-"""Any Ethereum node, by its URL."""
-
-from offchain.ledger.node.remote import NodeChain
-
-__all__ = ["NodeChain"]

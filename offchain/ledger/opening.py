@@ -1,0 +1,191 @@
+"""Opening a market where it lives.
+
+A ledger folder holds `chain.sqlite`, the embedded chain, or else `node.json`, which names a market
+on a node. Beside either stand `index.sqlite`, `networks/` and the throw-away `keys/` of `run`.
+"""
+
+import json
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
+from urllib.parse import urlsplit
+
+from eth_account.signers.local import LocalAccount
+
+from contracts.abi import MARKET
+from offchain.chain.addresses import parse_address
+from offchain.chain.interface import Chain, ChainError
+from offchain.chain.new_files import write_new
+from offchain.errors import InputError, PeerwattError
+from offchain.ledger.client import FORMS, Form, MarketClient, deploy
+from offchain.ledger.grid_store import Networks
+from offchain.ledger.location import Location
+
+CHAIN_FILE = "chain.sqlite"
+NODE_FILE = "node.json"
+FORMAT = 1
+MAX_NODE_FILE_BYTES = 4096
+
+
+class NoMarket(InputError):
+    """Nothing has been deployed there yet."""
+
+
+@dataclass(frozen=True)
+class Ledger:
+    market: MarketClient
+    folder: Path | None
+
+    @property
+    def index_path(self) -> Path | None:
+        return self.folder and self.folder / "index.sqlite"
+
+    def networks(self, folder: Path | None = None) -> Networks | None:
+        """The grids in `folder`, or else those kept with the ledger."""
+        folder = folder or (self.folder and self.folder / "networks")
+        return Networks(folder) if folder else None
+
+    def close(self) -> None:
+        self.market.chain.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def open_ledger(place: Location, *, read_only: bool = False) -> Ledger:
+    """Open a market that exists. Raises `NoMarket`, `InputError` or `ChainError`."""
+    place = complete(place)
+    with ExitStack() as on_error:
+        chain = connect(place, read_only=read_only)
+        on_error.callback(chain.close)
+        market = find_market(chain, place)
+        if market is None:
+            raise _no_market(place)
+        on_error.pop_all()
+    return Ledger(market, place.folder)
+
+
+def complete(place: Location) -> Location:
+    """Check the place, and fill in what its folder remembers."""
+    folder = place.folder
+    if place.market is not None:
+        place = replace(place, market=parse_address(place.market, "--market"))
+    if folder is None:
+        if place.rpc is None:
+            raise InputError("Say where the market is: --ledger DIR, or --rpc URL with --market.")
+        return place
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file, and a ledger is a folder. Choose another name.")
+    if place.rpc and (folder / CHAIN_FILE).exists():
+        raise InputError(f"{folder} holds an embedded chain. With --rpc, use another folder.")
+    return _recall(place, folder / NODE_FILE) if (folder / NODE_FILE).exists() else place
+
+
+def _recall(place: Location, path: Path) -> Location:
+    try:
+        stored = json.loads(path.read_bytes()[:MAX_NODE_FILE_BYTES])
+        if stored["format"] > FORMAT:
+            raise ChainError(f"{path} was written by a newer Peerwatt. Upgrade to open it.")
+        market, chain_id = parse_address(stored["market"], str(path)), int(stored["chain_id"])
+        rpc = place.rpc or stored["rpc"]
+    except (ValueError, KeyError, TypeError, RecursionError, InputError):
+        raise ChainError(f"{path} is damaged. Restore it from a backup.") from None
+    if place.market not in (None, market) or place.chain_id not in (None, chain_id):
+        raise InputError(f"{path.parent} belongs to the market {market} on chain {chain_id}.")
+    if not isinstance(rpc, str):
+        raise InputError(f"The market of {path.parent} is on a node. Give its URL with --rpc.")
+    return replace(place, rpc=rpc, market=market, chain_id=chain_id)
+
+
+def choose_form(place: Location, form: Form | None) -> Form:
+    """The contracts for a new market in this place."""
+    if form not in (None, *FORMS.values()):
+        raise InputError(f"There are no {form!r} contracts. Choose python or evm.")
+    if place.rpc and form == "python":
+        raise InputError("A node runs only the Vyper contracts. Leave out --contracts python.")
+    return form or ("evm" if place.rpc else "python")
+
+
+def deploy_at(
+    chain: Chain,
+    place: Location,
+    operator: LocalAccount,
+    form: Form,
+    currency: str,
+    token: str | None = None,
+) -> MarketClient:
+    market = deploy(chain, operator, form, currency, token)
+    _remember(place, market)
+    return market
+
+
+def _remember(place: Location, market: MarketClient) -> None:
+    """Note a node's market in the folder, with the URL unless that could hold a secret."""
+    if place.folder is None or place.rpc is None:
+        return
+    url = urlsplit(place.rpc)
+    is_bare = "@" not in url.netloc and not (url.path.strip("/") or url.query)
+    stored = {
+        "format": FORMAT,
+        "chain_id": market.chain.chain_id,
+        "market": market.address,
+        "rpc": place.rpc if is_bare else None,
+    }
+    write_new(place.folder / NODE_FILE, json.dumps(stored, indent=1).encode() + b"\n", 0o644)
+
+
+def connect(
+    place: Location,
+    *,
+    read_only: bool = False,
+    create: bool = False,
+    scripted: bool = False,
+    funder: LocalAccount | None = None,
+) -> Chain:
+    """The chain of a completed place. The three flags matter only to the embedded one."""
+    if place.rpc is not None:
+        from offchain.chain.node import NodeChain
+
+        given = {"confirmations": place.confirmations, "patience_s": place.patience_s}
+        settings: dict[str, Any] = {k: value for k, value in given.items() if value is not None}
+        return NodeChain(place.rpc, chain_id=place.chain_id, funder=funder, **settings)
+
+    from offchain.chain.embedded import EmbeddedChain
+
+    assert place.folder is not None
+    path = place.folder / CHAIN_FILE
+    if not path.exists():
+        if any((place.folder / name).exists() for name in ("networks", "index.sqlite")):
+            raise PeerwattError(f"{path} is missing from its ledger. Restore it from a backup.")
+        if not create:
+            raise _no_market(place)
+    return EmbeddedChain(path, create=create, read_only=read_only, scripted=scripted)
+
+
+def find_market(chain: Chain, place: Location) -> MarketClient | None:
+    """The market at the given address, or else the first one on an embedded chain."""
+    if place.market is not None:
+        return MarketClient(chain, place.market)
+    if place.rpc is not None:
+        return None
+    deployed = (MARKET.topic("Deployed"),)
+    for number in range(1, chain.head() + 1):
+        block = chain.block(number)
+        for mined in map(chain.transaction, block.transactions if block else ()):
+            # It is known by its event, so that another version's is refused and not overlooked.
+            if mined and mined.created and any(log.topics[:1] == deployed for log in mined.logs):
+                return MarketClient(chain, mined.created)
+    return None
+
+
+def _no_market(place: Location) -> NoMarket:
+    if place.rpc is not None:
+        return NoMarket("Give the market's address on that node with --market.")
+    return NoMarket(
+        f"{place.folder} holds no market yet. "
+        "Make one with `peerwatt demo`, `peerwatt run` or `peerwatt operator deploy`."
+    )

@@ -1,0 +1,1 @@
+"""Meter and price exports, read into series."""

@@ -1,0 +1,151 @@
+"""Having pandapower turn its tables into per-unit figures, as its own power flow would."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from offchain.errors import Fault, InputError
+from offchain.grid.network import BASE_KVA, Branch
+from offchain.networks.pandapower.checks import ELEMENTS, LOADS
+from offchain.networks.pandapower.document import Document, Table
+from offchain.tables.findings import cause
+
+Records = dict[int, dict[str, Any]]
+
+_CHARACTERISTICS = ("trafo_characteristic_table", "shunt_characteristic_table")
+_DTYPES = ("bool", "boolean", "float64", "int64", "Int64", "int32", "uint32")
+_INSTALL = 'In Peerwatt\'s folder, run: pip install ".[pandapower]"'
+
+
+@dataclass(frozen=True)
+class Model:
+    """The tables in today's format, and what pandapower makes of them.
+
+    `branches` has a nameless pi model for each row of a table, or for each of its three windings.
+    """
+
+    tables: dict[str, Records]
+    branches: dict[str, list[Branch]]
+    demands_kva: dict[int, complex]
+    shunts_kva: dict[int, complex]
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Keep pandapower's advice about its own API from our users."""
+    logger = logging.getLogger("pandapower")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            yield
+    finally:
+        logger.setLevel(level)
+
+
+def _frame(name: str, table: Table) -> Any:
+    import pandas
+
+    frame = pandas.DataFrame(table.rows, pandas.Index(table.index, "int64"), table.columns, object)
+    for column in table.columns:
+        dtype = table.dtypes.get(column)
+        try:
+            cells = frame[column]
+            frame[column] = cells.astype(dtype) if dtype in _DTYPES else cells.infer_objects()
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"column {column} of {name}: {error}") from error
+    return frame
+
+
+def _net(document: Document) -> Any:
+    from pandapower.convert_format import convert_format
+    from pandapower.create import create_empty_network
+
+    net = create_empty_network(add_stdtypes=False)
+    for name in ("version", "format_version", "f_hz", "sn_mva"):
+        net[name] = document.settings.get(name, net[name])
+    for name, table in document.tables.items():
+        if table.rows and name in (*ELEMENTS, *_CHARACTERISTICS):
+            net[name] = _frame(name, table)
+    net = convert_format(net)
+    if not document.options.get("calculate_voltage_angles", True):
+        net.ext_grid["va_degree"] = 0.0
+    return net
+
+
+def _records(frame: Any) -> Records:
+    """Rows by index, without their blank cells."""
+    rows = frame.astype(object).where(frame.notna(), None).to_dict("index")
+    return {i: {k: cell for k, cell in row.items() if cell is not None} for i, row in rows.items()}
+
+
+def _case(net: Any, document: Document, load_scale: float) -> Any:
+    """pandapower's internal case, with every bus and branch kept: switching them is our part."""
+    from pandapower.converter.pypower import to_ppc
+    from pandapower.pd2ppc import _pd2ppc
+
+    net.sn_mva = BASE_KVA / 1000
+    net.switch = net.switch.iloc[:0]
+    net.bus["in_service"] = True
+    for name in LOADS:
+        net[name]["scaling"] *= load_scale
+    to_ppc(
+        net,
+        calculate_voltage_angles=document.options.get("calculate_voltage_angles", True),
+        trafo_model=document.options.get("trafo_model", "t"),
+        check_connectivity=False,
+        init="flat",
+        mode="pf",
+    )
+    # to_ppc has set the options, but its result lacks rows and columns that we need.
+    losses_side = document.options.get("trafo3w_losses", "hv")
+    net._options.update(enforce_q_lims=False, trafo3w_losses=losses_side)
+    return _pd2ppc(net)[0]
+
+
+def _pi_model(row: list[float]) -> Branch:
+    from pandapower.pypower import idx_brch as at
+
+    y_from = complex(row[at.BR_G], row[at.BR_B]) / 2
+    y_to = y_from + complex(row[at.BR_G_ASYM], row[at.BR_B_ASYM]) / 2
+    return Branch("", "", "", row[at.BR_R], row[at.BR_X], y_from, y_to, row[at.TAP], row[at.SHIFT])
+
+
+def _model(document: Document, load_scale: float) -> Model:
+    from pandapower.pypower import idx_bus as at
+
+    net = _net(document)
+    tables = {name: _records(net[name]) for name in ELEMENTS}
+    case = _case(net, document, load_scale)
+    lookups = net._pd2ppc_lookups
+    branches = {
+        name: list(map(_pi_model, case["branch"][first:last].real.tolist()))
+        for name, (first, last) in lookups["branch"].items()
+    }
+    buses = {index: case["bus"][lookups["bus"][index]] * 1000 for index in tables["bus"]}
+    return Model(
+        tables,
+        branches,
+        {index: complex(row[at.PD], row[at.QD]) for index, row in buses.items()},
+        {index: complex(row[at.GS], row[at.BS]) for index, row in buses.items()},
+    )
+
+
+def build_model(document: Document, file: str, load_scale: float) -> Model:
+    with _quiet():
+        try:
+            import pandapower  # noqa: F401
+        except ImportError as error:
+            problem = "reading this file needs pandapower, which is not installed"
+            raise InputError(Fault(problem, _INSTALL, file)) from error
+        try:
+            return _model(document, load_scale)
+        except Exception as error:  # pandapower meets bad data with every kind of exception
+            problem = f"pandapower cannot use this network ({type(error).__name__}: {cause(error)})"
+            remedy = "Check that pandapower.runpp solves it, and save it again."
+            raise InputError(Fault(problem, remedy, file)) from error

@@ -1,0 +1,152 @@
+"""Rows of text from an .xlsx workbook."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime, timedelta
+from functools import partial
+from itertools import islice, repeat
+from typing import IO, Any
+
+from offchain.errors import Fault, InputError
+from offchain.tables import sizes
+from offchain.tables.findings import cause
+from offchain.tables.numbers import Typed
+from offchain.tables.sheets import PADDING, Rows, Sheet
+
+_LAST_ROW = 1_048_576
+_CHUNK_BYTES = 1 << 16
+_MAX_HELD_TAGS = 250_000
+_MERGED = re.compile(rb"mergeCell ref=\"([A-Z]{1,2})(\d{1,7}):\1(\d{1,7})\"")
+
+
+class Uncalculated(str):
+    """A formula that no spreadsheet has worked out yet."""
+
+
+@contextmanager
+def _guarded(file: str) -> Iterator[None]:
+    """openpyxl warns of features that we do not read, and has no error type for a damaged file."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except InputError:
+        raise
+    except Exception as error:
+        problem = f"the workbook cannot be read ({cause(error)})"
+        raise InputError(Fault(problem, "Save it again as .xlsx or as CSV.", file)) from error
+
+
+def worksheets(data: bytes, file: str) -> list[Sheet]:
+    """The visible sheets."""
+    with _guarded(file):
+        unpacked = _unpack(data, file)
+        from openpyxl import load_workbook
+
+        load = partial(load_workbook, unpacked, read_only=True, keep_links=False)
+        archive, formulas, sheets = zipfile.ZipFile(unpacked), None, []
+        for sheet in load(data_only=True).worksheets:
+            if sheet.sheet_state != "visible":
+                continue
+            xml = archive.read(sheet._worksheet_path)
+            if formulas is None and re.search(rb"[<:]f[ >]", xml):
+                formulas = load()
+            source = formulas[sheet.title] if formulas else None
+            rows = partial(_rows, sheet, source, _merged_down(xml), file)
+            sheets.append(Sheet(rows, xml.count(b"row>"), sheet.title))
+        return sheets
+
+
+def _unpack(data: bytes, file: str) -> io.BytesIO:
+    """Copy the archive uncompressed, in small pieces.
+
+    A part may understate its size, and openpyxl would inflate all of it before that showed.
+    """
+    copy = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as packed, zipfile.ZipFile(copy, "w") as plain:
+        parts = packed.infolist()
+        if sum(part.file_size for part in parts) > sizes.MAX_UNPACKED_BYTES:
+            problem = f"the workbook unpacks past the limit of {sizes.MAX_UNPACKED_BYTES:,} bytes"
+            raise InputError(Fault(problem, "Save the table as CSV.", file))
+        for part in parts:
+            if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise zipfile.BadZipFile("no spreadsheet compresses it this way")
+            with packed.open(part) as source, plain.open(part.filename, "w") as target:
+                target.writelines(_chunks(source))
+    return copy
+
+
+def _chunks(source: IO[bytes]) -> Iterator[bytes]:
+    """openpyxl streams rows and shared strings, and holds all else at hundreds of bytes a tag."""
+    held = 0
+    while chunk := source.read(_CHUNK_BYTES):
+        if b"<!ENTITY" in chunk:
+            raise zipfile.BadZipFile("no spreadsheet declares XML entities")
+        held = 0 if b"row>" in chunk or b"si>" in chunk else held + chunk.count(b"<")
+        if held > _MAX_HELD_TAGS:
+            raise zipfile.BadZipFile("it has far more columns or styles than a table needs")
+        yield chunk
+
+
+def _merged_down(xml: bytes) -> dict[int, list[tuple[int, int]]]:
+    """Cells merged down one column: by first row, the place in the row and the last row."""
+    from openpyxl.utils import column_index_from_string
+
+    merged: dict[int, list[tuple[int, int]]] = {}
+    for found in _MERGED.finditer(xml):
+        place = column_index_from_string(found[1].decode()) - 1
+        merged.setdefault(int(found[2]), []).append((place, int(found[3])))
+    return merged
+
+
+def _cells_of(sheet: Any) -> Iterator[tuple[Any, ...]]:
+    # Some programs write a wrong size, and openpyxl would stop at it.
+    sheet.reset_dimensions()
+    return (row[: sizes.MAX_COLUMNS + 1] for row in islice(sheet.iter_rows(), _LAST_ROW))
+
+
+def _texts(sheet: Any, formulas: Any) -> Rows:
+    sources = _cells_of(formulas) if formulas else repeat(())
+    for number, (row, source) in enumerate(zip(_cells_of(sheet), sources, strict=False), 1):
+        if not row:  # one formatted cell far down makes a million of these
+            continue
+        cells = [_cell_text(cell.value) for cell in row]
+        for place, cell in enumerate(source):
+            # A formula with no stored result must not pass for an empty cell.
+            if cell.data_type == "f" and not cells[place] and row[place].data_type == "n":
+                cells[place] = Uncalculated(cell.value)
+        if any(cells):
+            yield number, cells
+
+
+def _rows(sheet: Any, formulas: Any, merged: dict[int, list[tuple[int, int]]], file: str) -> Rows:
+    rows = _texts(sheet, formulas)
+    running: dict[int, tuple[str, int]] = {}
+    while True:
+        with _guarded(file):
+            batch = list(islice(rows, 100))
+        if not batch:
+            return
+        for number, cells in batch:
+            # Only the first of merged cells holds the value that all of them show.
+            for place, (text, last) in running.items():
+                if number <= last:
+                    cells += [""] * (place + 1 - len(cells))
+                    cells[place] = text
+            for place, last in merged.get(number, ()):
+                if place < len(cells):
+                    running[place] = cells[place], last
+            yield number, cells
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, float):
+        return Typed(f"{value:.15g}")  # as many digits as a spreadsheet keeps
+    if isinstance(value, datetime):
+        # Times are stored as fractions of a day, so a filled-down series drifts.
+        return (value + timedelta(milliseconds=500)).isoformat(timespec="seconds")
+    return "" if value is None else str(value).strip(PADDING)

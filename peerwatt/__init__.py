@@ -1,0 +1,1 @@
+"""Peerwatt from Python."""
