@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import UTC, datetime, tzinfo
 
 from offchain.market.tariffs import Rates
 from offchain.market.types import Grid, Market, Metering, Side
@@ -38,6 +38,7 @@ class Case:
     """Windows in time order, with what the reader had to warn of.
 
     `reading_seconds` is the time allowed for meter readings, and 0 in a case with no metering.
+    `timezone` is the zone in which the case's people read times.
     """
 
     name: str
@@ -47,3 +48,4 @@ class Case:
     time_limit_s: float = 60.0
     reading_seconds: int = 0
     rates: Rates = field(default_factory=Rates)
+    timezone: tzinfo = UTC

@@ -101,6 +101,7 @@ def read_case(case: str | Path, without: Collection[str] = ()) -> Case:
         values.get("approval.time_limit_seconds", Case.time_limit_s),
         values.get("metering.deadline_minutes", _DEFAULT_READING_SECONDS) if metering else 0,
         rates,
+        settings.clock.zone,
     )
 
 
