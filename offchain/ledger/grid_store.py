@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import MISSING, dataclass, fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +15,22 @@ from offchain.chain.new_files import write_new
 from offchain.errors import PeerwattError
 from offchain.grid.network import Branch, Bus, Capacitor, Network, Source, VoltageControl
 from offchain.ledger.sealing import derive
-from offchain.market.types import Approval, Connection, Grid
+from offchain.market.types import Approval, Connection, Grid, Status
 
-FORMAT = 1
+FORMAT = 2
+# What a grid of format 1 means. These are left out of a description, which so keeps its hash.
+FIRST_RULES: dict[str, Any] = {"cuts": "least", "ties": "names", "overloads": "relieve"}
+_FIRST_FIELDS: dict[type, str] = {
+    Network: "buses branches sources capacitors controls",
+    Bus: "name kv load_kw load_kvar v_min_pu v_max_pu shunt_kw shunt_kvar",
+    Branch: "name from_bus to_bus r_pu x_pu y_from_pu y_to_pu tap shift_deg limit_kw limit_kva "
+    "limit_current_kva kind",
+    Source: "bus voltage_pu angle_deg limit_kw limit_kvar",
+    Capacitor: "name bus kvar",
+    VoltageControl: "bus voltage_pu",
+    Connection: "bus power_factor full weight",
+}
+_REPORT_FORMAT = 1
 _ID_BYTES = 8
 
 
@@ -29,21 +42,29 @@ class Report:
     paper_model: bool
     capacitor_bits: int
     limit_ids: tuple[bytes, ...]
+    time_limited: bool = False
+    unchecked: bool = False
+
+    @property
+    def status(self) -> Status:
+        return "unchecked" if self.unchecked else "violated" if self.violated else "secure"
 
     def encode(self) -> bytes:
         """Format, flags, the length of the bits, the bits, and as many ids as fit."""
         bits = self.capacitor_bits.to_bytes((self.capacitor_bits.bit_length() + 7) // 8)
-        head = bytes([FORMAT, self.violated | self.paper_model << 1]) + len(bits).to_bytes(2) + bits
+        flags = self.violated | self.paper_model << 1 | self.time_limited << 2 | self.unchecked << 3
+        head = bytes([_REPORT_FORMAT, flags]) + len(bits).to_bytes(2) + bits
         return head + b"".join(self.limit_ids[: (REPORT_BYTES - len(head)) // _ID_BYTES])
 
     @classmethod
     def decode(cls, data: bytes) -> "Report | None":
         """The contract does not read a report, so it may be anything: `None` if malformed."""
         end = 4 + int.from_bytes(data[2:4])
-        if len(data) < end or data[0] != FORMAT or (len(data) - end) % _ID_BYTES:
+        if len(data) < end or data[0] != _REPORT_FORMAT or (len(data) - end) % _ID_BYTES:
             return None
         ids = tuple(data[at : at + _ID_BYTES] for at in range(end, len(data), _ID_BYTES))
-        return cls(bool(data[1] & 1), bool(data[1] & 2), int.from_bytes(data[4:end]), ids)
+        violated, paper_model, late, unchecked = (bool(data[1] >> bit & 1) for bit in range(4))
+        return cls(violated, paper_model, int.from_bytes(data[4:end]), ids, late, unchecked)
 
 
 @dataclass(frozen=True)
@@ -57,17 +78,26 @@ class SecretGrid:
         return derive(self.salt, "limit", limit.encode())[:_ID_BYTES]
 
     def report(
-        self, approval: Approval, binding: Sequence[str], violated: bool, paper_model: bool = False
+        self,
+        approval: Approval,
+        binding: Sequence[str],
+        violated: bool,
+        paper_model: bool = False,
+        time_limited: bool = False,
     ) -> Report:
-        banks = self.grid.network.capacitors
-        bits = sum(1 << n for n, bank in enumerate(banks) if bank.name in approval.capacitors_on)
-        return Report(violated, paper_model, bits, tuple(sorted(map(self.limit_id, binding))))
+        bits = sum(1 << n for n, bank in enumerate(self._banks) if bank in approval.capacitors_on)
+        ids = tuple(sorted(map(self.limit_id, binding)))
+        return Report(violated, paper_model, bits, ids, time_limited, self.grid.network is None)
 
     def with_capacitors(self, approval: Approval, report: Report | None) -> Approval:
         """Complete an approval read from the chain."""
         bits = report.capacitor_bits if report else 0
-        on = (bank.name for n, bank in enumerate(self.grid.network.capacitors) if bits >> n & 1)
+        on = (bank for n, bank in enumerate(self._banks) if bits >> n & 1)
         return replace(approval, capacitors_on=tuple(on))
+
+    @property
+    def _banks(self) -> list[str]:
+        return [bank.name for bank in self.grid.network.capacitors] if self.grid.network else []
 
 
 class Networks:
@@ -83,7 +113,8 @@ class Networks:
         """Store the grid, and give the hash for the chain."""
         described = describe(grid)
         salt = derive(bytes(utility.key), "network salt", _spell(described))
-        data = _spell({"format": FORMAT, "salt": salt.hex(), "grid": described})
+        stored_format = FORMAT if described.keys() & FIRST_RULES else 1
+        data = _spell({"format": stored_format, "salt": salt.hex(), "grid": described})
         network_hash = hashlib.sha256(data).digest()
         if not self.path(network_hash).exists():
             with suppress(FileExistsError):
@@ -111,9 +142,24 @@ class Networks:
 
 def describe(grid: Grid) -> dict[str, Any]:
     weights = [[*pair, weight] for pair, weight in sorted(grid.pair_weights.items())]
-    connections = {trader: vars(connection) for trader, connection in grid.connections.items()}
-    parts = {"network": asdict(grid.network), "connections": connections, "pair_weights": weights}
-    return vars(grid) | parts
+    connections = {trader: _plain(connection) for trader, connection in grid.connections.items()}
+    parts = {"network": _plain(grid.network), "connections": connections, "pair_weights": weights}
+    own = {name: v for name, v in vars(grid).items() if v != FIRST_RULES.get(name, MISSING)}
+    return own | parts
+
+
+def _plain(value: Any) -> Any:
+    """Dataclasses as dicts, in which a field that format 1 lacks is left out at its default."""
+    if isinstance(value, tuple):
+        return [_plain(each) for each in value]
+    if not is_dataclass(value):
+        return value
+    first = _FIRST_FIELDS.get(type(value), "").split()
+    return {
+        field.name: _plain(getattr(value, field.name))
+        for field in fields(value)
+        if field.name in first or getattr(value, field.name) != field.default
+    }
 
 
 def _spell(data: object) -> bytes:
@@ -123,23 +169,26 @@ def _spell(data: object) -> bytes:
 def _branch(stored: dict[str, Any]) -> Branch:
     shunts = {end: complex(*stored[end]) for end in ("y_from_pu", "y_to_pu")}
     currents = stored["limit_current_kva"]
-    fields: dict[str, Any] = stored | shunts | {"limit_current_kva": currents and tuple(currents)}
-    return Branch(**fields)
+    given: dict[str, Any] = stored | shunts | {"limit_current_kva": currents and tuple(currents)}
+    return Branch(**given)
 
 
-def _grid(stored: dict[str, Any]) -> Grid:
-    parts = stored["network"]
-    network = Network(
+def _network(parts: dict[str, Any]) -> Network:
+    return Network(
         tuple(Bus(**bus) for bus in parts["buses"]),
         tuple(map(_branch, parts["branches"])),
         tuple(Source(**source) for source in parts["sources"]),
         tuple(Capacitor(**bank) for bank in parts["capacitors"]),
         tuple(VoltageControl(**control) for control in parts["controls"]),
     )
+
+
+def _grid(stored: dict[str, Any]) -> Grid:
     return Grid(
-        network,
+        None if stored["network"] is None else _network(stored["network"]),
         {trader: Connection(**each) for trader, each in stored["connections"].items()},
         {(buyer, seller): weight for buyer, seller, weight in stored["pair_weights"]},
         stored["backup_penalty"],
         stored["unserved_penalty"],
+        **{rule: stored.get(rule, first) for rule, first in FIRST_RULES.items()},
     )

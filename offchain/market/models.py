@@ -26,6 +26,7 @@ class Decision:
     assessment: Assessment
     paper: "PaperResult | None" = None
     warnings: tuple[str, ...] = ()
+    time_limited: bool = False
 
 
 @dataclass(frozen=True)
@@ -37,23 +38,25 @@ class Model:
 
     def check(self, grid: Grid) -> None:
         """Refuse by name any part of the network that the model cannot express."""
-        if self.paper is not None:
+        if self.paper is not None and grid.network is not None:
             from offchain.market.paper.feeder import check_expressible
 
             check_expressible(grid.network)
 
     def decide(self, clearing: Clearing, grid: Grid) -> Decision:
-        if self.paper is None:
+        if self.paper is None or grid.network is None:
             began = time.monotonic()
             approval = approve(clearing, grid, self.time_limit_s)
             is_late = time.monotonic() - began >= self.time_limit_s
             late = (_LATE.format(self.time_limit_s),) if is_late else ()
-            return Decision(approval, assess(clearing, grid, approval), warnings=late)
+            return Decision(approval, assess(clearing, grid, approval), None, late, is_late)
 
         from offchain.market.paper import approve_paper  # Pyomo is slow to import.
 
         result = approve_paper(clearing, grid, self.paper)
-        return Decision(result.approval, result.assessment, result, result.warnings)
+        return Decision(
+            result.approval, result.assessment, result, result.warnings, not result.proven
+        )
 
 
 def choose_model(

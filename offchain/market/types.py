@@ -2,12 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
+from offchain.errors import Fault, InputError
 from offchain.grid.network import Network
 
 Side = Literal["buy", "sell"]
-Status = Literal["secure", "violated"]
+Status = Literal["secure", "violated", "unchecked"]
+Ties = Literal["shared", "names"]
+Cuts = Literal["least", "even"]
+Overloads = Literal["hold", "relieve"]
 Pair = tuple[str, str]  # buyer, seller
 
 
@@ -38,6 +42,13 @@ class Market:
     bids: tuple[Bid, ...]
     tariffs: Mapping[Pair, int]
     seconds: int
+    ties: Ties = "shared"
+    start: int = 0  # Unix seconds
+
+    @property
+    def turn(self) -> int:
+        """Rises by one from each window to the next. What cannot be shared is taken in turns."""
+        return self.start // self.seconds
 
 
 @dataclass(frozen=True)
@@ -74,31 +85,52 @@ def trade_order(trade: Trade) -> tuple[bool, str, bool, str]:
 
 @dataclass(frozen=True)
 class Clearing:
-    """Stage 1's result: positions by trader's name, and trades in `trade_order`."""
+    """Stage 1's result: positions by trader's name, and trades in `trade_order`.
+
+    `turn` is its market's, by which the approval also takes turns.
+    """
 
     positions: tuple[Position, ...]
     trades: tuple[Trade, ...]
+    turn: int = field(default=0, compare=False)
 
 
 @dataclass(frozen=True)
 class Connection:
-    """What the utility knows of a trader. `full` makes a seller's peer trades all-or-nothing."""
+    """What the utility knows of a trader. `full` makes a seller's peer trades all-or-nothing.
 
-    bus: str
+    `phases` is "1", "1.2.3" or "1-2" (between two), or `None` for all that its bus has.
+    """
+
+    bus: str = ""
     power_factor: float = 1.0
     full: bool = False
     weight: float = 1.0
+    phases: str | None = None
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Stage 2's input besides the clearing, and the utility's secret."""
+    """Stage 2's input besides the clearing: the utility's secret. With no network, nothing is cut.
 
-    network: Network
+    A limit that no approval mends is made no worse under `overloads="hold"`. Grids of the first
+    stored format "relieve" it at any cost.
+    """
+
+    network: Network | Any  # or None
     connections: Mapping[str, Connection]
     pair_weights: Mapping[Pair, float] = field(default_factory=dict)
     backup_penalty: float = 10.0
     unserved_penalty: float = 1000.0
+    cuts: Cuts = "least"
+    ties: Ties = "shared"
+    overloads: Overloads = "hold"
+
+    def network_for(self, purpose: str) -> Network:
+        """The network, or a refusal that names what needs one."""
+        if self.network is None:
+            raise InputError(Fault(f"{purpose} needs a network, and there is none", "Give one."))
+        return self.network
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from offchain.grid.flow import NoPowerFlow
 from offchain.ledger.audit.findings import Findings, Wrong
 from offchain.ledger.grid_store import Networks, Report
 from offchain.ledger.record import WindowRecord
-from offchain.market.approval import RESTORE_TOLERANCE_W, approve, assess, restorable
+from offchain.market.approval import RESTORE_TOLERANCE_W, approve, approve_all, assess, restorable
 from offchain.market.clearing import clear
 from offchain.market.conditions import faults, is_best_answer
 from offchain.market.prices import middle_prices
@@ -80,6 +80,14 @@ def check_approval(
     if report is None:
         raise Wrong(f"Window {number}: the approver's report of the network is malformed.")
     grid, approval = secret.grid, secret.with_capacitors(approval, report)
+    if report.unchecked != (grid.network is None):
+        raise Wrong(f"Window {number}: the approver's report is wrong on whether it has a network.")
+    if grid.network is None:
+        if approval != approve_all(clearing):
+            raise Wrong(f"Window {number}: trades were cut, though the window has no network.")
+        found.proved.add("the window has no network, and nothing was cut.", number)
+        found.not_proved.add("that any network could carry the trades.", number)
+        return
     assessment = _assess(number, clearing, grid, approval)
     model = " It was approved with the paper's model." if report.paper_model else ""
     if assessment.violated:
@@ -109,7 +117,7 @@ def check_approval(
 
 
 def _assess(number: int, clearing: Clearing, grid: Grid, approval: Approval) -> Assessment:
-    buses = {bus.name for bus in grid.network.buses}
+    buses = {bus.name for bus in grid.network_for("an audit").buses}
     for position in clearing.positions:
         connection = grid.connections.get(position.trader)
         if connection is None or connection.bus not in buses:

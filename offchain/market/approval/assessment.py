@@ -8,6 +8,7 @@ from offchain.grid.limits import Limits
 from offchain.grid.network import Network
 from offchain.market.approval.problem import Point, Problem
 from offchain.market.approval.restoring import RESTORE_TOLERANCE_W, obstacles, predict_restored
+from offchain.market.payments import scheduled_injections_w
 from offchain.market.types import Approval, Assessment, Clearing, Grid
 
 _BINDING_TOLERANCES = 5
@@ -17,9 +18,9 @@ def approve_all(clearing: Clearing) -> Approval:
     return Approval(tuple(trade.cleared_w for trade in clearing.trades))
 
 
-def limit_names(network: Network) -> tuple[str, ...]:
+def limit_names(network: Network | None) -> tuple[str, ...]:
     """Every label that an assessment on this network may hold."""
-    return tuple(dict.fromkeys(Limits(Circuit(network)).names))
+    return tuple(dict.fromkeys(Limits(Circuit(network)).names)) if network else ()
 
 
 def flow_of(clearing: Clearing, grid: Grid, approval: Approval) -> Flow:
@@ -30,6 +31,8 @@ def flow_of(clearing: Clearing, grid: Grid, approval: Approval) -> Flow:
 
 def assess(clearing: Clearing, grid: Grid, approval: Approval) -> Assessment:
     """Raises `NoPowerFlow` where the network cannot carry the approval."""
+    if grid.network is None:
+        return _unchecked(clearing, approval)
     problem = Problem(clearing, grid)
     point = Point(problem, problem.decision(approval))
     flow = describe(problem.circuit, point.state)
@@ -44,6 +47,12 @@ def assess(clearing: Clearing, grid: Grid, approval: Approval) -> Assessment:
         problem.limits.named(broken | _binding(problem, point)),
         problem.limits.named(broken),
     )
+
+
+def _unchecked(clearing: Clearing, approval: Approval) -> Assessment:
+    """With no network, the substation supplies the traders' balance and nothing is lost."""
+    substation_kw = -sum(scheduled_injections_w(clearing, approval).values()) / 1000
+    return Assessment("unchecked", 0.0, 0.0, substation_kw, 0.0, {}, (), ())
 
 
 def _binding(problem: Problem, point: Point) -> Flags:

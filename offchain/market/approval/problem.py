@@ -69,7 +69,7 @@ class Problem:
 
     def __init__(self, clearing: Clearing, grid: Grid) -> None:
         self.grid = grid
-        self.circuit = Circuit(grid.network)
+        self.circuit = Circuit(grid.network_for("a power flow"))
         self.limits = Limits(self.circuit)
         self.bank_bus = self.circuit.locate(bank.bus for bank in self.circuit.capacitors)
         self.bank_kvar: Reals = np.array([bank.kvar for bank in self.circuit.capacitors], float)

@@ -33,6 +33,9 @@ def restorable(
     Giving back must take no limit past its bound, nor a broken one further. It displaces the two
     traders' backup, and leaves every other trade and the capacitor banks as they are.
     """
+    if grid.network is None:
+        cuts = zip(clearing.trades, approval.approved_w, strict=True)
+        return tuple(Restorable(t, t.cleared_w - w) for t, w in cuts if w < t.cleared_w)
     problem = Problem(clearing, grid)
     point = Point(problem, problem.decision(approval))
     found = []

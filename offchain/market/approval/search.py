@@ -6,6 +6,7 @@ import numpy as np
 
 from offchain.errors import Fault, InputError
 from offchain.grid.circuit import Flags
+from offchain.market.approval.assessment import approve_all
 from offchain.market.approval.goal import RELATIVE_GAP, Goal, Score
 from offchain.market.approval.problem import Decision, Point, Problem
 from offchain.market.approval.program import Plan, Program, choices_of
@@ -25,6 +26,8 @@ _RETREATS = (0.9999, 0.999, 0.99, 0.95, 0.8, 0.5)
 
 def approve(clearing: Clearing, grid: Grid, time_limit_s: float = 60.0) -> Approval:
     """The best approval found that the AC power flow accepts, or else the least violation."""
+    if grid.network is None:
+        return approve_all(clearing)
     exploring, tidying = Deadline(_EXPLORING_SHARE * time_limit_s), Deadline(time_limit_s)
     problem = Problem(clearing, grid)
     idle = problem.try_point(problem.plain(np.zeros_like(problem.cleared_w)))

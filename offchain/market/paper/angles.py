@@ -49,7 +49,7 @@ class Angles:
     """The lines' angles as a function of the decisions. Each array has a row for each line."""
 
     def __init__(self, clearing: Clearing, grid: Grid, costs: Costs) -> None:
-        network = grid.network
+        network = grid.network_for("the paper's model")
         per_kva, self._per_square = _angle_factors(network)
         per_kw, banks = _trader_effects(clearing, grid, per_kva), _bank_effects(network, per_kva)
         traders = [per_kw[p.trader] * p.cleared_w / 1000 for p in clearing.positions]

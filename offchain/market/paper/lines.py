@@ -94,7 +94,7 @@ def line_flows(line: pyo.Block, branch: Branch, drop_pu: Any) -> None:
 
 def balances(model: pyo.ConcreteModel, clearing: Clearing, grid: Grid) -> None:
     """(15) to (18): what is fed in at a bus covers its fixed load and the flows that leave it."""
-    network = grid.network
+    network = grid.network_for("the paper's model")
     kw, kvar = defaultdict(list), defaultdict(list)
     kw[network.sources[0].bus].append(model.substation_kw)
     kvar[network.sources[0].bus].append(model.substation_kvar)

@@ -38,7 +38,7 @@ def build_model(
     clearing: Clearing, grid: Grid, options: PaperOptions, reaches: Sequence[Reach], budget: float
 ) -> pyo.ConcreteModel:
     """The model with each line's angle within its reach, and the objective within `budget`."""
-    model, network = pyo.ConcreteModel(), grid.network
+    model, network = pyo.ConcreteModel(), grid.network_for("the paper's model")
     width_rad = options.phi_rad / options.segments
     trades.schedules(model, clearing)
     trades.whole_trades(model, clearing, grid)

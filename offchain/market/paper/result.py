@@ -66,7 +66,7 @@ def approve_paper(
     clearing: Clearing, grid: Grid, options: PaperOptions | None = None
 ) -> PaperResult:
     """Raises `InputError` for a network beyond the model, and `NoPaperApproval` for no answer."""
-    check_expressible(grid.network)
+    check_expressible(grid.network_for("the paper's model"))
     options = options or PaperOptions()
     solved = solve(clearing, grid, options)
     if solved is None:
@@ -87,7 +87,7 @@ def approve_paper(
         bound=solved.bound,
         voltages_pu={bus: voltage.value for bus, voltage in model.v.items()},
         loss_kw=sum(line.p[0].value + line.p[1].value for line in model.line.values()),
-        at_phi=_at_phi(model, grid.network, options.phi_rad),
+        at_phi=_at_phi(model, grid.network_for("the paper's model"), options.phi_rad),
         assessment=assessment,
     )
 

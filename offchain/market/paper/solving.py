@@ -56,7 +56,7 @@ def solve(clearing: Clearing, grid: Grid, options: PaperOptions) -> Solved | Non
 def _attempts(
     clearing: Clearing, grid: Grid, options: PaperOptions
 ) -> Iterator[tuple[float, list[Reach]]]:
-    branches = grid.network.branches
+    branches = grid.network_for("the paper's model").branches
     if options.printed or not branches:
         yield math.inf, [Reach(-options.phi_rad, options.phi_rad)] * len(branches)
         return
