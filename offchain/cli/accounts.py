@@ -1,17 +1,26 @@
 """The commands on one's own money, which a trader and the utility share."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from decimal import Decimal
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from offchain.cli.console import moment, print_json, print_table, say, warn
 from offchain.cli.options import JsonFlag, KeyOption, with_place
-from offchain.cli.session import WindowArgument, session
+from offchain.cli.session import Session, WindowArgument, session
 from offchain.errors import InputError
 from offchain.ledger.location import Location
 from offchain.units import decimal_text, kilowatts
 
+if TYPE_CHECKING:
+    from offchain.parties.transfers import Kind, Transfer, TransferNote
+
+AgainFlag = Annotated[
+    bool, typer.Option("--again", help="Send even if an interrupted one like it was mined.")
+]
 AmountArgument = Annotated[str, typer.Argument(metavar="AMOUNT", help="In the market's currency.")]
 
 
@@ -25,46 +34,105 @@ def positive_amount(text: str) -> int:
 
 
 @with_place
-def deposit(place: Location, amount: AmountArgument, key: KeyOption) -> None:
+def deposit(
+    location: Location, amount: AmountArgument, key: KeyOption, again: AgainFlag = False
+) -> None:
     """Move tokens into the market."""
     from offchain.parties import accounts
 
     millionths = positive_amount(amount)
-    with session(place, key) as (market, account, _):
-        accounts.deposit(market, account, millionths)
-        say(f"Deposited {accounts.spelled(market, millionths)}.")
+    with session(location, key) as opened:
+
+        def send() -> str:
+            accounts.deposit(opened.market, opened.key, millionths)
+            return f"Deposited {accounts.spelled(opened.market, millionths)}."
+
+        _transfer_once(opened, key, "deposit", millionths, send, again)
 
 
 @with_place
-def withdraw(place: Location, amount: AmountArgument, key: KeyOption) -> None:
+def withdraw(
+    location: Location, amount: AmountArgument, key: KeyOption, again: AgainFlag = False
+) -> None:
     """Take free funds out of the market. AMOUNT may be `all`."""
     from offchain.parties import accounts
 
     millionths = None if amount == "all" else positive_amount(amount)
-    with session(place, key) as (market, account, _):
-        taken = accounts.withdraw(market, account, millionths)
-        say(f"Withdrew {accounts.spelled(market, taken)}.")
+    with session(location, key) as opened:
+
+        def send() -> str:
+            taken = accounts.withdraw(opened.market, opened.key, millionths)
+            return f"Withdrew {accounts.spelled(opened.market, taken)}."
+
+        _transfer_once(opened, key, "withdrawal", millionths, send, again)
+
+
+def _transfer_once(
+    opened: Session,
+    key: Path,
+    kind: "Kind",
+    amount: int | None,
+    send: Callable[[], str],
+    again: bool,
+) -> None:
+    """Send, unless this repeats an interrupted command that was mined."""
+    from offchain.chain.interface import ChainError, Reverted
+    from offchain.parties.transfers import Transfer, TransferNote
+
+    folders = [key.parent, *filter(None, [opened.ledger.folder])]
+    note = TransferNote(opened.market, opened.key.address, folders)
+    if (earlier := note.read()) and (mined := _told_if_mined(note, earlier)):
+        if earlier[:2] == (kind, amount) and not again:
+            say(f"Nothing was sent: {mined}.")
+            note.remove()
+            return
+        warn([mined])
+    transfer = Transfer(kind, amount, opened.market.chain.head())
+    if not note.write(transfer):
+        warn([f"{key.parent} cannot be written, so a repeat of this {kind} would not be noticed"])
+    try:
+        say(send())
+    except (InputError, Reverted):
+        note.remove()
+        raise
+    except (KeyboardInterrupt, ChainError) as error:
+        outcome = f"it is not known whether the {kind} was mined"
+        with suppress(ChainError):
+            if isinstance(error, KeyboardInterrupt):  # A node that is away would be waited for.
+                outcome = _told_if_mined(note, transfer) or f"the {kind} has not been mined so far"
+        warn([f"{outcome}. The same command is safe to repeat: it will not make it twice"])
+        raise
+    note.remove()
+
+
+def _told_if_mined(note: "TransferNote", transfer: "Transfer") -> str | None:
+    from offchain.parties.accounts import spelled
+
+    if (event := note.mined(transfer)) is None:
+        return None
+    amount = spelled(note.market, event.args["amount"])
+    return f"the interrupted {transfer.kind} of {amount} was mined in block {event.block}"
 
 
 @with_place
-def repay(place: Location, key: KeyOption) -> None:
+def repay(location: Location, key: KeyOption) -> None:
     """Pay the debts that meter readings have left."""
     from offchain.parties import accounts
 
-    with session(place, key) as (market, account, _):
+    with session(location, key) as (market, account, _):
         paid = accounts.repay(market, account)
         say(f"Repaid {accounts.spelled(market, paid)}." if paid else "There is no debt.")
 
 
 @with_place
-def balance(place: Location, key: KeyOption, as_json: JsonFlag = False) -> None:
+def balance(location: Location, key: KeyOption, as_json: JsonFlag = False) -> None:
     """Show free and locked funds, debts, tokens and ether."""
     from offchain.chain.keys import key_address
     from offchain.ledger.opening import open_ledger
     from offchain.parties import accounts
 
     address = key_address(key)
-    with open_ledger(place, read_only=True) as ledger:
+    with open_ledger(location, read_only=True) as ledger:
         market = ledger.market
         account = market.account(address)
         figures = {
@@ -88,7 +156,7 @@ def balance(place: Location, key: KeyOption, as_json: JsonFlag = False) -> None:
 
 
 @with_place
-def statement(place: Location, key: KeyOption, as_json: JsonFlag = False) -> None:
+def statement(location: Location, key: KeyOption, as_json: JsonFlag = False) -> None:
     """List every movement of the balance."""
     from contextlib import closing
 
@@ -98,7 +166,7 @@ def statement(place: Location, key: KeyOption, as_json: JsonFlag = False) -> Non
 
     address = key_address(key)
     with (
-        open_ledger(place, read_only=True) as ledger,
+        open_ledger(location, read_only=True) as ledger,
         closing(Index(ledger.market, ledger.index_path)) as index,
     ):
         currency = ledger.market.currency
@@ -128,7 +196,7 @@ def statement(place: Location, key: KeyOption, as_json: JsonFlag = False) -> Non
 
 
 @with_place
-def release(place: Location, window: WindowArgument, key: KeyOption) -> None:
+def release(location: Location, window: WindowArgument, key: KeyOption) -> None:
     """Free the funds of a window that others have left.
 
     An approved window is settled, an overdue one cancelled, and collateral whose reading never
@@ -136,7 +204,7 @@ def release(place: Location, window: WindowArgument, key: KeyOption) -> None:
     """
     from offchain.parties.keeper import Keeper
 
-    with session(place, key) as (market, account, _):
+    with session(location, key) as (market, account, _):
         keeper = Keeper(market, account)
         while step := keeper.act(record := market.window(window), market.chain.now()):
             say(f"Window {window}: {step}.")

@@ -13,7 +13,7 @@ from offchain.ledger.location import Location
 
 @with_place
 def audit(
-    place: Location,
+    location: Location,
     networks: NetworksOption = None,
     key: Annotated[
         Path | None,
@@ -25,7 +25,7 @@ def audit(
     from offchain.chain.keys import load_key
     from offchain.ledger.audit import audit_ledger
 
-    findings = audit_ledger(place, networks, load_key(key) if key else None).to_json()
+    findings = audit_ledger(location, networks, load_key(key) if key else None).to_json()
     if as_json:
         print_json(findings)
     else:

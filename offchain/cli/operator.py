@@ -26,8 +26,8 @@ Who = Annotated[str, typer.Argument(metavar="WHO", help="A trader's name, or an 
 
 
 @contextmanager
-def _as_operator(place: Location, key: Path) -> Iterator[Session]:
-    with session(place, key) as opened:
+def _as_operator(location: Location, key: Path) -> Iterator[Session]:
+    with session(location, key) as opened:
         require_role("This market's operator", opened.market.view("operator"), opened.key)
         yield opened
 
@@ -49,7 +49,7 @@ def _address_of(market: "MarketClient", who: str) -> str:
 @app.command()
 @with_place
 def deploy(
-    place: Location,
+    location: Location,
     key: KeyOption,
     utility: Annotated[str, typer.Option(metavar=_ADDRESS, help="The utility's address.")],
     oracle: Annotated[str, typer.Option(metavar=_ADDRESS, help="The oracle's address.")],
@@ -70,13 +70,13 @@ def deploy(
     _check_apart(*parties)
     token = None if token is None else parse_address(token, "--token")
     _check_text(currency, "--currency", 32)
-    place, account = opening.complete(place), load_key(key)
-    form = opening.choose_form(place, contracts)
-    with closing(opening.connect(place, create=True)) as chain:
-        market = opening.find_market(chain, place)
+    location, account = opening.complete(location), load_key(key)
+    form = opening.choose_form(location, contracts)
+    with closing(opening.connect(location, create=True)) as chain:
+        market = opening.find_market(chain, location)
         if market is None:
             try:
-                market = opening.deploy_at(chain, place, account, form, currency, token)
+                market = opening.deploy_at(chain, location, account, form, currency, token)
             except Reverted as error:
                 if token is None:
                     raise
@@ -109,10 +109,10 @@ def _check_text(text: str, what: str, most_bytes: int) -> None:
 @app.command()
 @with_place
 def admit(
-    place: Location,
+    location: Location,
     name: Annotated[str, typer.Argument(metavar="NAME", help="As in the utility's traders table.")],
     address: Annotated[str, typer.Argument(metavar=_ADDRESS, help="The trader's address.")],
-    max_kw: Annotated[str, typer.Option(metavar="KW", help="The largest bid it may place.")],
+    max_kw: Annotated[str, typer.Option(metavar="KW", help="The largest bid it may location.")],
     key: KeyOption,
 ) -> None:
     """Admit a trader.
@@ -128,7 +128,7 @@ def admit(
         raise InputError("--max-kw must be above zero. To stop a trader's bids, suspend it.")
     _check_text(name, "NAME", MAX_NAME_BYTES)
     name = normalize("NFC", name)  # As the tables spell it.
-    with _as_operator(place, key) as (market, account, _):
+    with _as_operator(location, key) as (market, account, _):
         for known, known_name in market.names().items():
             if (known == address) != (known_name == name):
                 raise InputError(f"{known_name} is {known}: a name and an address stay together.")
@@ -138,12 +138,12 @@ def admit(
 
 @app.command()
 @with_place
-def suspend(place: Location, who: Who, key: KeyOption) -> None:
+def suspend(location: Location, who: Who, key: KeyOption) -> None:
     """Block a trader's new bids.
 
     Its money and its standing bids are untouched.
     """
-    with _as_operator(place, key) as (market, account, _):
+    with _as_operator(location, key) as (market, account, _):
         address = _address_of(market, who)
         if (standing := market.account(address).standing) != "active":
             raise InputError(f"{who} is {standing}.")
@@ -154,7 +154,7 @@ def suspend(place: Location, who: Who, key: KeyOption) -> None:
 @app.command()
 @with_place
 def name(
-    place: Location,
+    location: Location,
     key: KeyOption,
     utility: Party = None,
     oracle: Party = None,
@@ -169,7 +169,7 @@ def name(
     asked = {"operator": operator, "utility": utility, "oracle": oracle}
     if not any(asked.values()):
         raise InputError("Give --utility, --oracle or --operator.")
-    with _as_operator(place, key) as (market, account, _):
+    with _as_operator(location, key) as (market, account, _):
         named = {
             role: parse_address(text, f"--{role}") if text else market.view(role)
             for role, text in asked.items()
@@ -184,13 +184,13 @@ def name(
 
 @app.command()
 @with_place
-def mint(place: Location, who: Who, amount: AmountArgument, key: KeyOption) -> None:
+def mint(location: Location, who: Who, amount: AmountArgument, key: KeyOption) -> None:
     """Give out the test token, with the key that deployed it."""
     from offchain.ledger.client import TEST_TOKENS
     from offchain.parties.accounts import spelled
 
     millionths = positive_amount(amount)
-    with session(place, key) as (market, account, _):
+    with session(location, key) as (market, account, _):
         if market.chain.code(market.token.address) not in TEST_TOKENS:
             raise InputError(f"The token {market.token.address} is not Peerwatt's test token.")
         require_role("The token's minter", market.token.view("minter"), account)

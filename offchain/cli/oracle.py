@@ -13,7 +13,7 @@ app = group("Clear the windows.")
 @app.command()
 @with_place
 def serve(
-    place: Location,
+    location: Location,
     key: KeyOption,
     networks: NetworksOption = None,
     time_limit: TimeLimitOption = None,
@@ -31,7 +31,7 @@ def serve(
     from offchain.parties.oracle import Oracle
 
     model = choose_model("ac", time_limit)
-    with session(place, key) as (market, account, ledger):
+    with session(location, key) as (market, account, ledger):
         if account.address == market.view("utility"):
             raise InputError("This is the utility's key. The oracle needs one of its own.")
         if account.address != market.view("oracle"):

@@ -36,11 +36,11 @@ class Session(NamedTuple):
 
 
 @contextmanager
-def session(place: Location, key: Path) -> Iterator[Session]:
+def session(location: Location, key: Path) -> Iterator[Session]:
     from offchain.chain.keys import load_key
     from offchain.ledger.opening import open_ledger
 
-    with open_ledger(place) as ledger:
+    with open_ledger(location) as ledger:
         yield Session(ledger.market, load_key(key), ledger)
 
 

@@ -72,14 +72,14 @@ def _market_json(market: "MarketClient") -> dict[str, Any]:
 
 
 @with_place
-def status(place: Location, window: WindowOption = None, as_json: JsonFlag = False) -> None:
+def status(location: Location, window: WindowOption = None, as_json: JsonFlag = False) -> None:
     """Show a market's parties and newest windows.
 
     With --window, show that window's trades. No key is needed.
     """
     from offchain.ledger.opening import open_ledger
 
-    with open_ledger(place, read_only=True) as ledger:
+    with open_ledger(location, read_only=True) as ledger:
         market = ledger.market
         record = None if window is None else market.window(window)
         shown = window_json(record) if record else _market_json(market)

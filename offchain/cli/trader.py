@@ -54,7 +54,7 @@ def _step(text: str) -> "Step":
 @app.command()
 @with_place
 def bid(
-    place: Location,
+    location: Location,
     key: KeyOption,
     step: Annotated[
         list[str] | None, typer.Option(metavar="KW@PRICE", help="One step; give it for each.")
@@ -81,7 +81,7 @@ def bid(
     if bool(step) == bool(table):
         raise InputError("Give the bid either with --step or with --table.")
     steps, min_w = tuple(map(_step, step or ())), parse_kw(min_kw, "--min-kw", warn)
-    with session(place, key) as (market, account, _):
+    with session(location, key) as (market, account, _):
         record = bidding_window(market, window)
         if table:
             name = market.names().get(account.address, account.address)
@@ -96,11 +96,11 @@ def bid(
 
 @app.command()
 @with_place
-def cancel(place: Location, key: KeyOption, window: WindowOption = None) -> None:
+def cancel(location: Location, key: KeyOption, window: WindowOption = None) -> None:
     """Take back your bid while bidding is open."""
     from offchain.parties.trader import require_bidding
 
-    with session(place, key) as (market, account, _):
+    with session(location, key) as (market, account, _):
         record = bidding_window(market, window)
         require_bidding(record, market.chain.now())
         if account.address not in record.bids:
@@ -127,7 +127,7 @@ def _own_result(trader: "Trader", record: "WindowRecord") -> dict[str, Any]:
 @app.command()
 @with_place
 def result(
-    place: Location, key: KeyOption, window: WindowOption = None, as_json: JsonFlag = False
+    location: Location, key: KeyOption, window: WindowOption = None, as_json: JsonFlag = False
 ) -> None:
     """Show and check your result.
 
@@ -137,7 +137,7 @@ def result(
     from offchain.cli.status import headline
     from offchain.parties.trader import Trader
 
-    with session(place, key) as (market, account, _):
+    with session(location, key) as (market, account, _):
         record = own_window(market, account.address, window)
         own, currency = _own_result(Trader(market, account), record), market.currency
     if as_json:
@@ -156,7 +156,7 @@ def result(
 
 @app.command()
 @with_place
-def challenge(place: Location, key: KeyOption, window: WindowOption = None) -> None:
+def challenge(location: Location, key: KeyOption, window: WindowOption = None) -> None:
     """Open your sealed bid, if it was wronged.
 
     That is where its result is wrong or the oracle marked it unreadable. Otherwise nothing is sent.
@@ -166,7 +166,7 @@ def challenge(place: Location, key: KeyOption, window: WindowOption = None) -> N
     from offchain.parties.trader import Trader
 
     disputable = Phase.ANSWERING, Phase.CLEARED, Phase.CHALLENGED
-    with session(place, key) as (market, account, _):
+    with session(location, key) as (market, account, _):
         trader, has_opened = Trader(market, account), False
         for number in [window] if window else waiting_windows(market, *disputable):
             if step := trader.act(market.window(number), market.chain.now()):
@@ -187,7 +187,7 @@ def challenge(place: Location, key: KeyOption, window: WindowOption = None) -> N
 
 @app.command()
 @with_place
-def watch(place: Location, key: KeyOption, health_port: service.HealthOption = None) -> None:
+def watch(location: Location, key: KeyOption, health_port: service.HealthOption = None) -> None:
     """Guard your bids until stopped.
 
     Each result is checked as it comes and challenged if wrong, and overdue locks are freed.
@@ -196,7 +196,7 @@ def watch(place: Location, key: KeyOption, health_port: service.HealthOption = N
     from offchain.parties.following import Watcher
     from offchain.parties.trader import Trader
 
-    with session(place, key) as (market, account, _):
+    with session(location, key) as (market, account, _):
         trader = Trader(market, account)
         last_checked: dict[int, int] = {}
 

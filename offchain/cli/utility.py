@@ -37,7 +37,7 @@ ApproverOption = Annotated[
 ]
 
 
-def _schedule(
+def _opener(
     opened: Session, case: str, networks: Path | None, step_s: int, challenge_s: int, approver: str
 ) -> "WindowOpener":
     from offchain.cases import read_case
@@ -62,7 +62,7 @@ def _announcement(record: "WindowRecord") -> str:
 @app.command("open")
 @with_place
 def open_window(
-    place: Location,
+    location: Location,
     case: CaseArgument,
     key: KeyOption,
     networks: NetworksOption = None,
@@ -82,19 +82,19 @@ def open_window(
     from offchain.cases.party_input import parse_time
 
     asked = None if start is None else int(parse_time(start, "--start").timestamp())
-    with session(place, key) as opened:
-        plan = _schedule(opened, case, networks, step_seconds, challenge_seconds, approver)
+    with session(location, key) as opened:
+        opener = _opener(opened, case, networks, step_seconds, challenge_seconds, approver)
         closes_at = opened.market.chain.now() + bidding_seconds
-        chosen = plan.next_start(closes_at + challenge_seconds) if asked is None else asked
+        chosen = opener.next_start(closes_at + challenge_seconds) if asked is None else asked
         if chosen is None:
             raise InputError("The case has no later window. To open a past one, give --start.")
-        say(f"Window {_announcement(plan.open(chosen, closes_at))}.")
+        say(f"Window {_announcement(opener.open(chosen, closes_at))}.")
 
 
 @app.command()
 @with_place
 def schedule(
-    place: Location,
+    location: Location,
     case: CaseArgument,
     key: KeyOption,
     networks: NetworksOption = None,
@@ -118,22 +118,22 @@ def schedule(
 
     if lead_seconds <= challenge_seconds:
         warn(["with no more lead than challenge time, sealed windows settle after they start"])
-    with session(place, key) as opened:
+    with session(location, key) as opened:
         market, account, _ = opened
-        plan = _schedule(opened, case, networks, step_seconds, challenge_seconds, approver)
-        model = choose_model("ac", time_limit, plan.case.time_limit_s)
-        approve = Approver(market, account, plan.utility.networks, model.decide).act
+        opener = _opener(opened, case, networks, step_seconds, challenge_seconds, approver)
+        model = choose_model("ac", time_limit, opener.case.time_limit_s)
+        approve = Approver(market, account, opener.utility.networks, model.decide).act
 
-        plan.warn = service.log_warnings
+        opener.warn = service.log_warnings
 
         def open_next(now: int) -> str | None:
             # A window that would have less than half its bidding time is passed over.
-            start = plan.next_start(now + lead_seconds + bidding_seconds // 2 + 1)
+            start = opener.next_start(now + lead_seconds + bidding_seconds // 2 + 1)
             if start is None:
                 raise InputError("The case has no later window. Add some, and start again.")
             if now < start - lead_seconds - bidding_seconds:
                 return None
-            return f"window {_announcement(plan.open(start, start - lead_seconds))}"
+            return f"window {_announcement(opener.open(start, start - lead_seconds))}"
 
         keeper = Keeper(market, account)
         duties = [keeper.cancel_if_pointless, approve, keeper.act_if_late]
@@ -144,7 +144,7 @@ def schedule(
 @app.command()
 @with_place
 def approve(
-    place: Location,
+    location: Location,
     window: WindowArgument,
     key: KeyOption,
     networks: NetworksOption = None,
@@ -159,7 +159,7 @@ def approve(
     from offchain.parties.approver import Approver
 
     model = choose_model("ac", time_limit)
-    with session(place, key) as (market, account, ledger):
+    with session(location, key) as (market, account, ledger):
         record = market.window(window)
         require_role(f"The approver of window {window}", record.approver, account)
         if record.phase == Phase.CLEARED:
@@ -177,7 +177,7 @@ def approve(
 @app.command()
 @with_place
 def readings(
-    place: Location,
+    location: Location,
     window: WindowArgument,
     table: Annotated[Path, typer.Argument(metavar="TABLE", help="Columns trader, injection_kw.")],
     key: KeyOption,
@@ -193,7 +193,7 @@ def readings(
     from offchain.parties.utility import post_readings
     from offchain.tables.findings import listed
 
-    with session(place, key) as (market, account, _):
+    with session(location, key) as (market, account, _):
         record = market.window(window)
         require_role(f"The utility of window {window}", record.utility, account)
         if not record.terms.reading_seconds:

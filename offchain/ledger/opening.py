@@ -56,121 +56,121 @@ class Ledger:
         self.close()
 
 
-def open_ledger(place: Location, *, read_only: bool = False) -> Ledger:
+def open_ledger(location: Location, *, read_only: bool = False) -> Ledger:
     """Open a market that exists. Raises `NoMarket`, `InputError` or `ChainError`."""
-    place = complete(place)
+    location = complete(location)
     with ExitStack() as on_error:
-        chain = connect(place, read_only=read_only)
+        chain = connect(location, read_only=read_only)
         on_error.callback(chain.close)
-        market = find_market(chain, place)
+        market = find_market(chain, location)
         if market is None:
-            raise _no_market(place)
+            raise _no_market(location)
         on_error.pop_all()
-    return Ledger(market, place.folder)
+    return Ledger(market, location.folder)
 
 
-def complete(place: Location) -> Location:
-    """Check the place, and fill in what its folder remembers."""
-    folder = place.folder
-    if place.market is not None:
-        place = replace(place, market=parse_address(place.market, "--market"))
+def complete(location: Location) -> Location:
+    """Check the location, and fill in what its folder remembers."""
+    folder = location.folder
+    if location.market is not None:
+        location = replace(location, market=parse_address(location.market, "--market"))
     if folder is None:
-        if place.rpc is None:
+        if location.rpc is None:
             raise InputError("Say where the market is: --ledger DIR, or --rpc URL with --market.")
-        return place
+        return location
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, and a ledger is a folder. Choose another name.")
-    if place.rpc and (folder / CHAIN_FILE).exists():
+    if location.rpc and (folder / CHAIN_FILE).exists():
         raise InputError(f"{folder} holds an embedded chain. With --rpc, use another folder.")
-    return _recall(place, folder / NODE_FILE) if (folder / NODE_FILE).exists() else place
+    return _recall(location, folder / NODE_FILE) if (folder / NODE_FILE).exists() else location
 
 
-def _recall(place: Location, path: Path) -> Location:
+def _recall(location: Location, path: Path) -> Location:
     try:
         stored = json.loads(path.read_bytes()[:MAX_NODE_FILE_BYTES])
         if stored["format"] > FORMAT:
             raise ChainError(f"{path} was written by a newer Peerwatt. Upgrade to open it.")
         market, chain_id = parse_address(stored["market"], str(path)), int(stored["chain_id"])
-        rpc = place.rpc or stored["rpc"]
+        rpc = location.rpc or stored["rpc"]
     except (ValueError, KeyError, TypeError, RecursionError, InputError):
         raise ChainError(f"{path} is damaged. Restore it from a backup.") from None
-    if place.market not in (None, market) or place.chain_id not in (None, chain_id):
+    if location.market not in (None, market) or location.chain_id not in (None, chain_id):
         raise InputError(f"{path.parent} belongs to the market {market} on chain {chain_id}.")
     if not isinstance(rpc, str):
         raise InputError(f"The market of {path.parent} is on a node. Give its URL with --rpc.")
-    return replace(place, rpc=rpc, market=market, chain_id=chain_id)
+    return replace(location, rpc=rpc, market=market, chain_id=chain_id)
 
 
-def choose_form(place: Location, form: Form | None) -> Form:
-    """The contracts for a new market in this place."""
+def choose_form(location: Location, form: Form | None) -> Form:
+    """The contracts for a new market in this location."""
     if form not in (None, *FORMS.values()):
         raise InputError(f"There are no {form!r} contracts. Choose python or evm.")
-    if place.rpc and form == "python":
+    if location.rpc and form == "python":
         raise InputError("A node runs only the Vyper contracts. Leave out --contracts python.")
-    return form or ("evm" if place.rpc else "python")
+    return form or ("evm" if location.rpc else "python")
 
 
 def deploy_at(
     chain: Chain,
-    place: Location,
+    location: Location,
     operator: LocalAccount,
     form: Form,
     currency: str,
     token: str | None = None,
 ) -> MarketClient:
     market = deploy(chain, operator, form, currency, token)
-    _remember(place, market)
+    _remember(location, market)
     return market
 
 
-def _remember(place: Location, market: MarketClient) -> None:
+def _remember(location: Location, market: MarketClient) -> None:
     """Note a node's market in the folder, with the URL unless that could hold a secret."""
-    if place.folder is None or place.rpc is None:
+    if location.folder is None or location.rpc is None:
         return
-    url = urlsplit(place.rpc)
+    url = urlsplit(location.rpc)
     is_bare = "@" not in url.netloc and not (url.path.strip("/") or url.query)
     stored = {
         "format": FORMAT,
         "chain_id": market.chain.chain_id,
         "market": market.address,
-        "rpc": place.rpc if is_bare else None,
+        "rpc": location.rpc if is_bare else None,
     }
-    write_new(place.folder / NODE_FILE, json.dumps(stored, indent=1).encode() + b"\n", 0o644)
+    write_new(location.folder / NODE_FILE, json.dumps(stored, indent=1).encode() + b"\n", 0o644)
 
 
 def connect(
-    place: Location,
+    location: Location,
     *,
     read_only: bool = False,
     create: bool = False,
     scripted: bool = False,
     funder: LocalAccount | None = None,
 ) -> Chain:
-    """The chain of a completed place. The three flags matter only to the embedded one."""
-    if place.rpc is not None:
+    """The chain of a completed location. The three flags matter only to the embedded one."""
+    if location.rpc is not None:
         from offchain.chain.node import NodeChain
 
-        given = {"confirmations": place.confirmations, "patience_s": place.patience_s}
+        given = {"confirmations": location.confirmations, "patience_s": location.patience_s}
         settings: dict[str, Any] = {k: value for k, value in given.items() if value is not None}
-        return NodeChain(place.rpc, chain_id=place.chain_id, funder=funder, **settings)
+        return NodeChain(location.rpc, chain_id=location.chain_id, funder=funder, **settings)
 
     from offchain.chain.embedded import EmbeddedChain
 
-    assert place.folder is not None
-    path = place.folder / CHAIN_FILE
+    assert location.folder is not None
+    path = location.folder / CHAIN_FILE
     if not path.exists():
-        if any((place.folder / name).exists() for name in ("networks", "index.sqlite")):
+        if any((location.folder / name).exists() for name in ("networks", "index.sqlite")):
             raise PeerwattError(f"{path} is missing from its ledger. Restore it from a backup.")
         if not create:
-            raise _no_market(place)
+            raise _no_market(location)
     return EmbeddedChain(path, create=create, read_only=read_only, scripted=scripted)
 
 
-def find_market(chain: Chain, place: Location) -> MarketClient | None:
+def find_market(chain: Chain, location: Location) -> MarketClient | None:
     """The market at the given address, or else the first one on an embedded chain."""
-    if place.market is not None:
-        return MarketClient(chain, place.market)
-    if place.rpc is not None:
+    if location.market is not None:
+        return MarketClient(chain, location.market)
+    if location.rpc is not None:
         return None
     deployed = (MARKET.topic("Deployed"),)
     for number in range(1, chain.head() + 1):
@@ -182,10 +182,10 @@ def find_market(chain: Chain, place: Location) -> MarketClient | None:
     return None
 
 
-def _no_market(place: Location) -> NoMarket:
-    if place.rpc is not None:
+def _no_market(location: Location) -> NoMarket:
+    if location.rpc is not None:
         return NoMarket("Give the market's address on that node with --market.")
     return NoMarket(
-        f"{place.folder} holds no market yet. "
+        f"{location.folder} holds no market yet. "
         "Make one with `peerwatt demo`, `peerwatt run` or `peerwatt operator deploy`."
     )

@@ -8,6 +8,7 @@ from contracts.abi import MARKET
 from offchain.chain.interface import Log
 from offchain.ledger import packing
 from offchain.ledger.terms import Phase, Seat, Terms
+from offchain.ledger.tie_rule import rule_of
 from offchain.market.types import (
     Approval,
     Bid,
@@ -80,6 +81,8 @@ class WindowRecord:
         self.oracle_key: bytes = opened.args["oracle_key"]
         self.network_hash: bytes = opened.args["network_hash"]
         self.reference: bytes = opened.args["reference"]
+        self.ties, turns = rule_of(self.reference)
+        self.turn_start = self.terms.start if turns else 0
         self.names = names or {}
         self.events = [opened]
         self.phase, self.until, self.deadline = Phase.LISTING, 0, 0
@@ -233,7 +236,7 @@ class WindowRecord:
             for (buyer, seller), tariff in self.tariffs().items()
             if sides.get(buyer) == "buy" and sides.get(seller) == "sell"
         }
-        return Market(tuple(bids), tariffs, self.terms.seconds)
+        return Market(tuple(bids), tariffs, self.terms.seconds, self.ties, self.turn_start)
 
     def clearing(self) -> Clearing | None:
         """The last clearing, if it was posted whole. A challenge may have overturned it."""
@@ -261,7 +264,8 @@ class WindowRecord:
                     Trade(*utility_pair(name, seat.side), each["utility_w"], price, price)
                 )
         positions.sort(key=lambda position: position.trader)
-        return Clearing(tuple(positions), tuple(sorted(trades, key=trade_order)))
+        turn = self.turn_start // self.terms.seconds
+        return Clearing(tuple(positions), tuple(sorted(trades, key=trade_order)), turn)
 
     def approval(self) -> Approval | None:
         """The approval of `clearing()`. Its capacitor states are in `report`."""

@@ -40,7 +40,10 @@ class Approver:
             decision = self.decide(clearing, secret.grid)
         approval, assessment = decision.approval, decision.assessment
         violated = assessment.status == "violated"
-        report = secret.report(approval, assessment.binding, violated, decision.paper is not None)
+        is_paper = decision.paper is not None
+        report = secret.report(
+            approval, assessment.binding, violated, is_paper, decision.time_limited
+        )
 
         due = list(paging.approval_pages(record, clearing, approval, report.encode()))
         first_batch = next(paging.batches(paging.debits_first(record, clearing, approval)), ())

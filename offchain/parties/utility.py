@@ -2,27 +2,34 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from eth_account.signers.local import LocalAccount
 
 from offchain.cases.case import CaseWindow
 from offchain.ledger import paging
 from offchain.ledger.client import MarketClient
-from offchain.ledger.grid_store import Networks
+from offchain.ledger.grid_store import FIRST_RULES, Networks
 from offchain.ledger.record import WindowRecord
 from offchain.ledger.sealing import derive
 from offchain.ledger.terms import Phase, Seat, Terms
-from offchain.market.types import Metering
+from offchain.ledger.tie_rule import TieRule, stated_rule
+from offchain.market.types import Metering, Pair
+from offchain.market.zones import ZoneTariffs
 
 
 @dataclass(frozen=True)
 class Rules:
-    """The utility's choices that no case states."""
+    """The utility's choices that no case states.
+
+    Ties take turns by the window's start. `run` does without where a case has no times, as
+    `solve` has to.
+    """
 
     step_seconds: int
     challenge_seconds: int
     oracle_approves: bool = True
+    always_turns: bool = True
 
 
 @dataclass(frozen=True)
@@ -57,11 +64,7 @@ class Utility:
             for offer in offers
             if offer.trader in addresses
         ]
-        tariffs = {
-            (addresses[buyer], addresses[seller]): tariff
-            for (buyer, seller), tariff in window.market.tariffs.items()
-            if buyer in addresses and seller in addresses
-        }
+        tariffs = _by_address(window.market.tariffs, addresses)
         buyers = sum(seat.side == "buy" for seat in seats)
         metering = window.metering or Metering(0, 0)
         terms = Terms(
@@ -78,18 +81,26 @@ class Utility:
             oracle_approves=rules.oracle_approves,
         )
         network_hash = self.networks.put(window.grid, self.key)
-        return Listing(
-            terms, seats, tariffs, network_hash, self._reference(window, seats, network_hash)
-        )
+        rule = TieRule(window.market.ties, turns=rules.always_turns or window.start is not None)
+        reference = rule.reference(self._digest(window, seats, network_hash))
+        return Listing(terms, seats, tariffs, network_hash, reference)
 
-    def _reference(self, window: CaseWindow, seats: Sequence[Seat], network_hash: bytes) -> bytes:
+    def references(self, window: CaseWindow, listing: Listing) -> list[bytes]:
+        """The labels that this window may bear, if it was played before windows stated a rule."""
+        market = self.market
+        if not market.view("window_count") or stated_rule(market.opening(1).args["reference"]):
+            return [listing.reference]
+        network_hash = self.networks.put(replace(window.grid, **FIRST_RULES), self.key)
+        return [listing.reference, self._digest(window, listing.seats, network_hash)]
+
+    def _digest(self, window: CaseWindow, seats: Sequence[Seat], network_hash: bytes) -> bytes:
         """The window's hash, keyed so that nobody can test a guess at a sealed bid against it."""
         market, metering = window.market, window.metering
         content = (
             window.start is None,
             market.seconds,
             seats,
-            sorted(market.tariffs.items()),
+            _spelled(market.tariffs),
             sorted((bid.trader, bid.min_w, sorted(bid.steps)) for bid in market.bids),
             metering and (metering.shortfall_price, metering.surplus_price),
             network_hash.hex(),
@@ -123,6 +134,26 @@ class Utility:
         while self.window_at(start):
             start += seconds
         return start
+
+
+def _by_address(tariffs: Mapping[Pair, int], addresses: Mapping[str, str]) -> Mapping[Pair, int]:
+    if isinstance(tariffs, ZoneTariffs):
+        buyers, sellers = (
+            {addresses[name]: zone for name, zone in side.items() if name in addresses}
+            for side in (tariffs.buyers, tariffs.sellers)
+        )
+        return ZoneTariffs(buyers, sellers, tariffs.table)
+    return {
+        (addresses[buyer], addresses[seller]): tariff
+        for (buyer, seller), tariff in tariffs.items()
+        if buyer in addresses and seller in addresses
+    }
+
+
+def _spelled(tariffs: Mapping[Pair, int]) -> object:
+    if isinstance(tariffs, ZoneTariffs):
+        return [sorted(part.items()) for part in (tariffs.buyers, tariffs.sellers, tariffs.table)]
+    return sorted(tariffs.items())
 
 
 def post_readings(

@@ -19,22 +19,26 @@ class Stage:
     """Opens the case's first window on a new ledger in `folder`, with every party funded."""
 
     def __init__(self, folder, form="python", case="tiny"):
-        self.folder, place = folder, Location(folder)
+        self.folder, location = folder, Location(folder)
         case = api.read_case(case)
         self.window = case.windows[0]
         self.bids = {bid.trader: bid for bid in self.window.market.bids}
-        self.chain = connect(place, create=True, scripted=True)
-        self.cast = cast = Participants(self.chain, place, folder / "keys", form, case.currency)
-        self.market = market = cast.market
+        self.chain = connect(location, create=True, scripted=True)
+        self.participants = participants = Participants(
+            self.chain, location, folder / "keys", form, case.currency
+        )
+        self.market = market = participants.market
         self.networks = Networks(folder / "networks")
-        self.oracle = Oracle(market, cast.oracle)
-        self.approver = Approver(market, cast.oracle, self.networks, Model().decide)
-        self.utility = Utility(market, cast.utility, self.networks)
-        self.traders = {name: Trader(market, cast.trader(name)) for name in self.bids}
+        self.oracle = Oracle(market, participants.oracle)
+        self.approver = Approver(market, participants.oracle, self.networks, Model().decide)
+        self.utility = Utility(market, participants.utility, self.networks)
+        self.traders = {name: Trader(market, participants.trader(name)) for name in self.bids}
         self.log = []
 
         self.oracle.publish_key()
-        cast.prepare(dict.fromkeys(self.bids, 10**7), dict.fromkeys(self.bids, FUNDS), FUNDS)
+        participants.prepare(
+            dict.fromkeys(self.bids, 10**7), dict.fromkeys(self.bids, FUNDS), FUNDS
+        )
         addresses = {name: trader.key.address for name, trader in self.traders.items()}
         self.listing = self.utility.listing(
             self.window, addresses, Rules(600, 60), case.reading_seconds
@@ -78,7 +82,9 @@ class Stage:
         raise AssertionError(f"the window never ended: {self.log}")
 
     def _accounts(self):
-        keys = {name: t.key for name, t in self.traders.items()} | {"utility": self.cast.utility}
+        keys = {name: t.key for name, t in self.traders.items()} | {
+            "utility": self.participants.utility
+        }
         return {name: self.market.account(key.address) for name, key in keys.items()}
 
     def _free(self):

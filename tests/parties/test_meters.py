@@ -53,12 +53,12 @@ def test_a_debt_blocks_only_its_debtor_until_it_is_repaid(form, tmp_path):
     while not stage.record.unmetered:
         stage.step({"oracle": stage.oracle, "approver": stage.approver})
     record, reading = stage.record, {"bakery": -500_000}
-    assert post_readings(market, stage.cast.utility, record, reading) == ["bakery"]
+    assert post_readings(market, stage.participants.utility, record, reading) == ["bakery"]
     with pytest.raises(Reverted, match="no reading is due"):
-        post_readings(market, stage.cast.utility, record, reading)
+        post_readings(market, stage.participants.utility, record, reading)
     _, paid, owed = stage.finish().readings[bakery.address]
     assert paid == -5 * 10**6  # all of its collateral: 50 kW for 15 minutes at 0.40
-    assert accounts.debts(market, bakery.address) == {stage.cast.utility.address: -owed}
+    assert accounts.debts(market, bakery.address) == {stage.participants.utility.address: -owed}
 
     stage.open_window()
     stage.bid("school", "solar-farm", sealed=False)

@@ -22,15 +22,15 @@ _ADDRESS_FIELDS = ("account", "trader", "utility", "oracle", "operator", "credit
 
 
 def audit_ledger(
-    place: Location, networks: Path | None = None, key: LocalAccount | None = None
+    location: Location, networks: Path | None = None, key: LocalAccount | None = None
 ) -> Findings:
     """An oracle's `key` opens the sealed bids of its windows. Only bad usage raises."""
     if networks is not None and not networks.is_dir():
         raise InputError(f"--networks: {networks} is not a folder.")
     found = Findings()
     try:
-        _check_storage(complete(place), found)
-        with open_ledger(place, read_only=True) as ledger:
+        _check_storage(complete(location), found)
+        with open_ledger(location, read_only=True) as ledger:
             _Audit(ledger, ledger.networks(networks), key, found).run()
     except InputError:
         raise
@@ -39,14 +39,14 @@ def audit_ledger(
     return found
 
 
-def _check_storage(place: Location, found: Findings) -> None:
-    if place.rpc is not None:
+def _check_storage(location: Location, found: Findings) -> None:
+    if location.rpc is not None:
         found.not_proved.add(
             "Block hashes, signatures and state are the node's word, so use one that you trust. "
             "Refused transactions, which change nothing, were not replayed."
         )
         return
-    chain = connect(place, read_only=True)
+    chain = connect(location, read_only=True)
     assert isinstance(chain, EmbeddedChain)
     try:
         last = chain.verify()

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from offchain.cases import read_case
 from offchain.cases.case import Case
 from offchain.cases.reading import BUNDLED
+from offchain.market.zones import repriced
 
 
 class Round(NamedTuple):
@@ -17,7 +18,7 @@ class Round(NamedTuple):
 def rounds() -> list[Round]:
     case = read_case(BUNDLED / "ieee33")
     (window,) = case.windows
-    tariffs = {pair: tariff * 3 // 2 for pair, tariff in window.market.tariffs.items()}
+    tariffs = repriced(window.market.tariffs, lambda tariff: tariff * 3 // 2)
     dearer = replace(window, market=replace(window.market, tariffs=tariffs))
     return [
         Round("open bids", case, sealed=False),

@@ -21,14 +21,14 @@ BIDS_PER_DEPOSIT = 20
 
 
 class Participants:
-    """Opens the market in `place`, or deploys one there, and keeps its keys in `keys`."""
+    """Opens the market in `location`, or deploys one there, and keeps its keys in `keys`."""
 
     def __init__(
-        self, chain: Chain, place: Location, keys: Path, form: Form | None, currency: str
+        self, chain: Chain, location: Location, keys: Path, form: Form | None, currency: str
     ) -> None:
         self._keys = keys
         self._traders: dict[str, LocalAccount] = {}
-        found = find_market(chain, place)
+        found = find_market(chain, location)
         if found is not None:
             self._check(found, form, currency)
         self.operator, self.utility, self.oracle = (
@@ -36,8 +36,8 @@ class Participants:
         )
         parties = self.operator.address, self.utility.address, self.oracle.address
         chain.fund(parties)
-        form = choose_form(place, form)
-        self.market = found or deploy_at(chain, place, self.operator, form, currency)
+        form = choose_form(location, form)
+        self.market = found or deploy_at(chain, location, self.operator, form, currency)
         if not int(self.market.view("utility"), 16):
             self.market.send(self.operator, "name_parties", *parties)
         if tuple(map(self.market.view, ("operator", "utility", "oracle"))) != parties:

@@ -28,30 +28,32 @@ LONGEST_WAIT_SECONDS = 120
 
 def run_case(
     case: Case,
-    place: Location,
+    location: Location,
     script: Script,
     warn: Warn,
     on_window: Callable[[], object] = lambda: None,
 ) -> Json:
-    if place.folder is None:
+    if location.folder is None:
         raise InputError("Give a folder for the ledger with --ledger DIR.")
     if script.again and any(window.start for window in case.windows):
         raise InputError("--again is for a case with no times: a start time is played once.")
-    folder, place = place.folder, complete(place)
-    choose_form(place, script.form)
+    folder, location = location.folder, complete(location)
+    choose_form(location, script.form)
     for window in case.windows:
         script.model.check(window.grid)
     payer = load_key(script.funder) if script.funder else None
     with _turn(folder, warn):
-        place = complete(place)  # The run that went before may have deployed a market.
-        with closing(connect(place, create=True, scripted=True, funder=payer)) as chain:
-            cast = Participants(chain, place, folder / "keys", script.form, case.currency)
-            player = WindowSteps(cast, place, Networks(folder / "networks"), script)
-            windows = list(_play(player, case, warn, on_window))
+        location = complete(location)  # The run that went before may have deployed a market.
+        with closing(connect(location, create=True, scripted=True, funder=payer)) as chain:
+            participants = Participants(
+                chain, location, folder / "keys", script.form, case.currency
+            )
+            steps = WindowSteps(participants, location, Networks(folder / "networks"), script)
+            windows = list(_play(steps, case, warn, on_window))
     return {
         "case": case.name,
         "currency": case.currency,
-        "market": cast.market.address,
+        "market": participants.market.address,
         "windows": windows,
     }
 
@@ -73,34 +75,32 @@ def _turn(folder: Path, warn: Warn) -> Iterator[None]:
 
 
 def _play(
-    player: WindowSteps, case: Case, warn: Warn, on_window: Callable[[], object]
+    steps: WindowSteps, case: Case, warn: Warn, on_window: Callable[[], object]
 ) -> Iterator[Json]:
     # A clash with the ledger is found before any window is played.
-    earlier = [_earlier(player, case, window) for window in case.windows]
-    _warn_of_settled(player, case, earlier, warn)
-    if player.place.rpc is None and not any(earlier):
-        player.chain.wait_until(int(time.time()))  # A scripted clock stands still between runs.
+    earlier = [_earlier(steps, case, window) for window in case.windows]
+    _warn_of_settled(steps, case, earlier, warn)
+    if steps.location.rpc is None and not any(earlier):
+        steps.chain.wait_until(int(time.time()))  # A scripted clock stands still between runs.
     unmetered = []
     for window, number in zip(case.windows, earlier, strict=True):
-        record = player.play(window, player.listing(case, window), number)
+        record = steps.play(window, steps.listing(case, window), number)
         if record.unmetered:
             unmetered.append(record.number)
-        yield _result(player, record, window, warn)
+        yield _result(steps, record, window, warn)
         on_window()
     for number in unmetered:
-        _free_collateral(player, number, warn)
+        _free_collateral(steps, number, warn)
 
 
-def _earlier(player: WindowSteps, case: Case, window: CaseWindow) -> int | None:
-    if window.start and not player.market.view("window_at", int(window.start.timestamp())):
+def _earlier(steps: WindowSteps, case: Case, window: CaseWindow) -> int | None:
+    if window.start and not steps.market.view("window_at", int(window.start.timestamp())):
         return None
-    return player.earlier(window, player.listing(case, window))
+    return steps.earlier(window, steps.listing(case, window))
 
 
-def _warn_of_settled(
-    player: WindowSteps, case: Case, earlier: list[int | None], warn: Warn
-) -> None:
-    done = [n for n in earlier if n and player.market.status(n).phase == Phase.SETTLED]
+def _warn_of_settled(steps: WindowSteps, case: Case, earlier: list[int | None], warn: Warn) -> None:
+    done = [n for n in earlier if n and steps.market.status(n).phase == Phase.SETTLED]
     if done:
         what = f"window {done[0]} was" if len(done) == 1 else f"{len(done)} windows were"
         remedy = "another --ledger folder" if case.windows[0].start else "`run --again`"
@@ -108,21 +108,21 @@ def _warn_of_settled(
         warn((f"{problem}. To play anew, use {remedy}.",))
 
 
-def _result(player: WindowSteps, record: WindowRecord, window: CaseWindow, warn: Warn) -> Json:
-    secret = player.utility.networks.get(record.network_hash)
+def _result(steps: WindowSteps, record: WindowRecord, window: CaseWindow, warn: Warn) -> Json:
+    secret = steps.utility.networks.get(record.network_hash)
     assert secret is not None
-    paper = player.decision.paper if player.decision else None
-    warn(player.decision.warnings if player.decision else ())
-    result = read_back(player.market, record, window, secret, paper)
-    clocks = {"clearing": player.oracle.stopwatch, "approval": player.approver.stopwatch}
+    paper = steps.decision.paper if steps.decision else None
+    warn(steps.decision.warnings if steps.decision else ())
+    result = read_back(steps.market, record, window, secret, paper)
+    clocks = {"clearing": steps.oracle.stopwatch, "approval": steps.approver.stopwatch}
     return result | {"seconds": {stage: clock.lap() for stage, clock in clocks.items()}}
 
 
-def _free_collateral(player: WindowSteps, number: int, warn: Warn) -> None:
-    until = player.market.status(number).until
-    if player.place.rpc and until > player.chain.now() + LONGEST_WAIT_SECONDS:
+def _free_collateral(steps: WindowSteps, number: int, warn: Warn) -> None:
+    until = steps.market.status(number).until
+    if steps.location.rpc and until > steps.chain.now() + LONGEST_WAIT_SECONDS:
         moment = f"{datetime.fromtimestamp(until, UTC):%Y-%m-%d %H:%M} UTC"
         warn((f"window {number} lacks readings; run the case after {moment} to free collateral",))
         return
-    player.chain.wait_until(until)
-    player.keeper.act(player.market.window(number), player.chain.now())
+    steps.chain.wait_until(until)
+    steps.keeper.act(steps.market.window(number), steps.chain.now())

@@ -40,21 +40,21 @@ class Script:
 
 class WindowSteps:
     def __init__(
-        self, cast: Participants, place: Location, networks: Networks, script: Script
+        self, participants: Participants, location: Location, networks: Networks, script: Script
     ) -> None:
-        self.cast, self.place, self.script = cast, place, script
-        self.market, self.chain = cast.market, cast.market.chain
-        self.utility = Utility(self.market, cast.utility, networks)
-        self.oracle = Oracle(self.market, cast.oracle)
-        self.approver = Approver(self.market, cast.oracle, networks, self._decide)
-        self.keeper = Keeper(self.market, cast.oracle)
+        self.participants, self.location, self.script = participants, location, script
+        self.market, self.chain = participants.market, participants.market.chain
+        self.utility = Utility(self.market, participants.utility, networks)
+        self.oracle = Oracle(self.market, participants.oracle)
+        self.approver = Approver(self.market, participants.oracle, networks, self._decide)
+        self.keeper = Keeper(self.market, participants.oracle)
         self.decision: Decision | None = None
         self.oracle.publish_key()
 
     def listing(self, case: Case, window: CaseWindow) -> Listing:
-        addresses = {o.trader: self.cast.trader(o.trader).address for o in window.offers}
-        seconds = pace.round_seconds(self.chain, self.place, len(window.market.bids))
-        rules = Rules(pace.STEP_SECONDS, challenge_seconds=2 * seconds)
+        addresses = {o.trader: self.participants.trader(o.trader).address for o in window.offers}
+        seconds = pace.round_seconds(self.chain, self.location, len(window.market.bids))
+        rules = Rules(pace.STEP_SECONDS, challenge_seconds=2 * seconds, always_turns=False)
         return self.utility.listing(window, addresses, rules, case.reading_seconds)
 
     def earlier(self, window: CaseWindow, listing: Listing) -> int | None:
@@ -62,8 +62,12 @@ class WindowSteps:
         if window.start is None:
             return self._earlier_untimed(window, listing)
         number: int = self.market.view("window_at", int(window.start.timestamp()))
-        if not number or self.market.opening(number).args["reference"] == listing.reference:
-            return number or None
+        if not number:
+            return None
+        if self.market.opening(number).args["reference"] in self.utility.references(
+            window, listing
+        ):
+            return number
         if self.market.status(number).phase == Phase.CANCELLED:
             return number
         raise InputError(
@@ -72,7 +76,8 @@ class WindowSteps:
         )
 
     def _earlier_untimed(self, window: CaseWindow, listing: Listing) -> int | None:
-        number = self.market.last_window_with(listing.reference)
+        played = map(self.market.last_window_with, self.utility.references(window, listing))
+        number = next(filter(None, played), None)
         if number and self.script.again:
             record = self.market.window(number)
             unread = any(record.name(address) in window.readings_w for address in record.unmetered)
@@ -99,17 +104,17 @@ class WindowSteps:
         bids = window.market.bids
         locks = {
             b.trader: stakes(
-                listing.terms, seats[self.cast.trader(b.trader).address, b.side], b.max_w
+                listing.terms, seats[self.participants.trader(b.trader).address, b.side], b.max_w
             )
             for b in bids
         }
-        self.cast.prepare(
+        self.participants.prepare(
             {bid.trader: bid.max_w for bid in bids},
             {trader: lock.trader for trader, lock in locks.items()},
             sum(lock.utility for lock in locks.values()),
         )
         # One round each to open the window, to list its seats and to bid.
-        seconds = 3 * patience * pace.round_seconds(self.chain, self.place, len(bids))
+        seconds = 3 * patience * pace.round_seconds(self.chain, self.location, len(bids))
         closes_at = self.chain.now() + seconds
         if window.start is None:
             start = self.utility.next_free_start(closes_at, window.market.seconds)
@@ -149,12 +154,16 @@ class WindowSteps:
         is_waiting = now < record.until
         if record.phase in (Phase.LISTING, Phase.BIDDING):
             bids = window.market.bids
-            missing = [b for b in bids if self.cast.trader(b.trader).address not in record.bids]
+            missing = [
+                b for b in bids if self.participants.trader(b.trader).address not in record.bids
+            ]
             if missing or record.phase == Phase.LISTING:
                 self._gather(listing, record, missing, is_waiting)
                 return True
         if record.phase == Phase.SETTLED and is_waiting:
-            return bool(post_readings(self.market, self.cast.utility, record, window.readings_w))
+            return bool(
+                post_readings(self.market, self.participants.utility, record, window.readings_w)
+            )
         if is_waiting and record.phase != Phase.CANCELLED:
             return self._defend(record, now)
         return bool(
@@ -169,7 +178,7 @@ class WindowSteps:
         """List the seats or place the bids, or give up a window that closed without them."""
         is_listing = record.phase == Phase.LISTING
         if not is_open:
-            party = self.cast.utility if is_listing else self.cast.oracle
+            party = self.participants.utility if is_listing else self.participants.oracle
             self.market.send(party, "cancel_window", record.number)
         elif is_listing:
             self.utility.list_seats(record, listing)
@@ -184,7 +193,7 @@ class WindowSteps:
             )
 
     def _trader(self, name: str) -> Trader:
-        return Trader(self.market, self.cast.trader(name))
+        return Trader(self.market, self.participants.trader(name))
 
     def _defend(self, record: WindowRecord, now: int) -> bool:
         clearing = record.clearing()
@@ -195,7 +204,7 @@ class WindowSteps:
         try:
             return self.approver.act(record, now)
         except _NoApproval as refusal:
-            self.market.send(self.cast.oracle, "cancel_window", record.number)
+            self.market.send(self.participants.oracle, "cancel_window", record.number)
             self.keeper.act(self.market.window(record.number), now)
             raise PeerwattError(
                 f"{refusal}\nWindow {record.number} was cancelled and its locks were returned."

@@ -90,7 +90,7 @@ class Wallet:
     """A contract that trades in the school's place."""
 
     def __init__(self, stage):
-        self.stage, market, owner = stage, stage.market, stage.cast.operator
+        self.stage, market, owner = stage, stage.market, stage.participants.operator
         self.address = stage.chain.send([Call(owner, None, wallet_code())])[0].created
         market.send(owner, "admit", self.address, "co-operative", 10**6)
         market.token.send(owner, "mint", self.address, 10**8)
@@ -102,7 +102,7 @@ class Wallet:
     def _relay(self, target, data):
         scrambled = bytes(255 - byte for byte in data.ljust(800, b"\0"))
         outer = int(target, 16).to_bytes(32) + scrambled
-        self.stage.chain.send([Call(self.stage.cast.operator, self.address, outer)])
+        self.stage.chain.send([Call(self.stage.participants.operator, self.address, outer)])
 
     def send(self, function, *arguments):
         self._relay(self.stage.market.address, MARKET.encode_call(function, *arguments))
@@ -146,10 +146,13 @@ def test_a_contracts_challenge_passes_the_audit(stage):
 
 
 def test_names_that_are_not_utf_8_stay_apart(stage):
-    market, keys = stage.market, {name: stage.cast.trader(f"{name} 2") for name in stage.bids}
+    market, keys = (
+        stage.market,
+        {name: stage.participants.trader(f"{name} 2") for name in stage.bids},
+    )
     for name, spelling in (("bakery", b"caf\xe9"), ("school", b"caf\xe8")):
-        market.send(stage.cast.operator, "admit", keys[name].address, spelling, 10**6)
-        market.token.send(stage.cast.operator, "mint", keys[name].address, 10**8)
+        market.send(stage.participants.operator, "admit", keys[name].address, spelling, 10**6)
+        market.token.send(stage.participants.operator, "mint", keys[name].address, 10**8)
         accounts.deposit(market, keys[name], 10**8)
     reseat(stage, bakery=keys["bakery"].address, school=keys["school"].address)
     for name, power_w in (("bakery", 5000), ("school", 7000)):
