@@ -38,7 +38,8 @@ class Case:
     """Windows in time order, with what the reader had to warn of.
 
     `reading_seconds` is the time allowed for meter readings, and 0 in a case with no metering.
-    `timezone` is the zone in which the case's people read times.
+    `timezone` is the zone in which the case's people read times. `wholesale_price` is the one
+    that the case states, where `rates` always has one.
     """
 
     name: str
@@ -49,3 +50,4 @@ class Case:
     reading_seconds: int = 0
     rates: Rates = field(default_factory=Rates)
     timezone: tzinfo = UTC
+    wholesale_price: int | None = None

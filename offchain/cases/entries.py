@@ -1,7 +1,7 @@
 """The tables of traders, bids, tariffs and meter readings, each checked on its own."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from operator import itemgetter
 from pathlib import Path
@@ -9,16 +9,18 @@ from typing import NamedTuple
 
 from contracts.limits import MAX_POWER_W, MAX_STEPS
 from offchain.cases.feeder import Feeder
-from offchain.cases.settings import resource_kind
+from offchain.cases.settings import Settings
+from offchain.cases.tariff_table import TariffRows, missing_tariffs, read_tariffs
 from offchain.cases.window_rows import DUPLICATE, WindowRows, layered
 from offchain.errors import Fault
-from offchain.market.types import Pair, Step
+from offchain.market.tariffs import ANCILLARY_RATES, DEFAULT_RESOURCE
+from offchain.market.types import Step
 from offchain.tables import numbers, sizes
+from offchain.tables.columns import says_nothing
 from offchain.tables.findings import quoted, suggestion
 from offchain.tables.row_limits import MERGE_STEPS, distinct, rows_of_a_bid
 from offchain.tables.table import Column, Folder, Row, Table, optional
-from offchain.tables.times import Clock
-from offchain.tables.words import Names, choice, read_name
+from offchain.tables.words import Names, category, choice, read_name
 from offchain.units import kilowatts
 
 _SIDE = choice({"buy": "buy buyer buys buying b", "sell": "sell seller sells selling s"})
@@ -43,52 +45,51 @@ class Entries:
     tables: dict[str, Table]
     traders: WindowRows[str, Row]
     bids: WindowRows[str, Steps]
-    tariffs: WindowRows[Pair, Row]
+    tariffs: TariffRows
     meters: WindowRows[str, Row]
 
 
 def read_entries(
-    folder: Folder, feeder: Feeder, clock: Clock, kinds: Collection[str], without: Collection[str]
+    folder: Folder, feeder: Feeder | None, settings: Settings, without: Collection[str]
 ) -> Entries:
-    """`kinds` are the resources that a seller may name."""
-    window = optional("window", clock)
+    """`feeder` is `None` in a case with no network."""
+    window = optional("window", settings.clock)
     caps = [distinct("trader", sizes.MAX_TRADERS), distinct("window", sizes.MAX_WINDOWS)]
     traders = folder.table("traders", [*_trader_columns(feeder), window], caps=caps)
     trader = _trader_reader(traders)
-    pair = Column("buyer", trader), Column("seller", trader)
-    columns = {
-        "bids": [Column("trader", trader), *STEP_COLUMNS],
-        "tariffs": [*pair, Column("tariff", numbers.TARIFF), optional("weight", numbers.WEIGHT)],
-        "meters": [Column("trader", trader), INJECTION],
-    }
-    tables = {"traders": traders} if traders else {}
-    for name in columns:
-        if name in without:
-            continue
-        caps = [distinct("window", sizes.MAX_WINDOWS)]
-        caps += [rows_of_a_bid()] if name == "bids" else []
-        if table := folder.table(name, [*columns[name], window], name != "meters", caps=caps):
-            tables[name] = table
+    bids, tariffs, meters = None, TariffRows(), None
+    if "bids" not in without:
+        caps = [distinct("window", sizes.MAX_WINDOWS), rows_of_a_bid()]
+        bids = folder.table("bids", [Column("trader", trader), *STEP_COLUMNS, window], caps=caps)
+    if "tariffs" not in without:
+        tariffs = read_tariffs(folder, traders, trader, window)
+        with folder.report.gathering():
+            if "market.tariff" not in settings.stated and not folder.find("tariffs"):
+                folder.report.add(missing_tariffs(folder))
+    if "meters" not in without:
+        meters = folder.table("meters", [Column("trader", trader), INJECTION, window], False)
+    tables = {"traders": traders, "bids": bids, "tariffs": tariffs.table, "meters": meters}
     return Entries(
-        tables,
-        _traders(traders, feeder, kinds) if traders else WindowRows(),
-        bid_layers(tables["bids"]) if "bids" in tables else WindowRows(),
-        _tariffs(tables["tariffs"], traders) if "tariffs" in tables else WindowRows(),
-        by_trader(tables["meters"]) if "meters" in tables else WindowRows(),
+        {name: table for name, table in tables.items() if table},
+        _traders(traders, feeder, settings) if traders else WindowRows(),
+        bid_layers(bids) if bids else WindowRows(),
+        replace(tariffs, general=settings.values.get("market.tariff")),
+        by_trader(meters) if meters else WindowRows(),
     )
 
 
-def _trader_columns(feeder: Feeder) -> list[Column]:
+def _trader_columns(feeder: Feeder | None) -> list[Column]:
     return [
         Column("trader", read_name),
         Column("side", _SIDE),
-        feeder.bus_column(),
+        feeder.bus_column() if feeder else optional("bus", read_name, ""),
         Column("utility_price", numbers.PRICE),
         optional("min_kw", numbers.POWER, 0),
         optional("power_factor", numbers.real("0.01", "1"), 1.0),
         optional("curtailment", _FULL, False),
-        optional("weight", numbers.WEIGHT, 1.0),
-        optional("resource", resource_kind, ""),
+        optional("weight", numbers.WEIGHT),
+        optional("resource", category, ""),
+        optional("zone", read_name, ""),
     ]
 
 
@@ -107,22 +108,48 @@ def by_trader(table: Table) -> WindowRows[str, Row]:
     return layered(table.unique("trader", "window", remedy=remedy), itemgetter("trader"))
 
 
-def _traders(table: Table, feeder: Feeder, kinds: Collection[str]) -> WindowRows[str, Row]:
+def _traders(table: Table, feeder: Feeder | None, settings: Settings) -> WindowRows[str, Row]:
     sellers = {row["trader"] for row in table.rows if row["side"] != "buy"}
     for row in table.rows:
         if table.report.is_full(table.file):
             break
-        if row["bus"] in feeder.dead_buses:
-            problem = f"bus {quoted(row['bus'])} of {quoted(row['trader'])} has no path"
-            remedy = "Add or close a line to it, or move the trader to another bus."
-            table.fault(row, "bus", f"{problem} to the substation", remedy)
-        if row["side"] == "sell" and row["resource"] and row["resource"] not in kinds:
-            otherwise = f"Write one of {', '.join(kinds)}, or add it to [tariffs.ancillary]."
-            remedy = suggestion(row["resource"], kinds, otherwise)
-            table.fault(row, "resource", f"{quoted(row['resource'])} is no known kind", remedy)
+        if feeder:
+            _check_connection(table, row, feeder)
         if row["curtailment"] and row["trader"] not in sellers:
             table.warn("full", row, "curtailment", "full has no effect on a buyer")
+    _weigh_by_resource(table, settings)
     return by_trader(table)
+
+
+def _check_connection(table: Table, row: Row, feeder: Feeder) -> None:
+    if row["bus"] in feeder.dead_buses:
+        problem = f"bus {quoted(row['bus'])} of {quoted(row['trader'])} has no path"
+        remedy = "Add or close a line to it, or move the trader to another bus."
+        table.fault(row, "bus", f"{problem} to the substation", remedy)
+
+
+def _weigh_by_resource(table: Table, settings: Settings) -> None:
+    """Give each trader with no weight that of its resource, and keep the kinds with a rate."""
+    weights = settings.section("approval.weights")
+    rated = {**ANCILLARY_RATES, **settings.section("tariffs.ancillary")}
+    kinds = sorted({*rated, *weights})
+    used = {row["resource"] or DEFAULT_RESOURCE for row in table.rows}
+    for row in table.rows:
+        kind = row["resource"]
+        if kind not in kinds and says_nothing(kind):
+            kind = ""
+        if row["side"] == "sell" and kind and kind not in kinds:
+            if table.report.is_full(table.file):
+                break
+            otherwise = f"Write one of {', '.join(kinds)}, or add it to [tariffs.ancillary]."
+            problem = f"{quoted(kind)} is no known kind"
+            table.fault(row, "resource", problem, suggestion(kind, kinds, otherwise))
+        row["weight"] = row["weight"] or weights.get(kind or DEFAULT_RESOURCE, 1.0)
+        row["resource"] = kind if kind in rated else ""
+    for kind in (kind for kind in weights if kind not in used):
+        remedy = suggestion(kind, used, "Name it in the traders' column resource.")
+        idle = settings.at(f"approval.weights.{kind}", "no trader has this resource", remedy)
+        settings.report.warn("weights", idle)
 
 
 def bid_layers(table: Table) -> WindowRows[str, Steps]:
@@ -147,19 +174,3 @@ def _steps(table: Table, rows: list[Row]) -> Steps:
         table.fault(wide[0], "kw", problem, remedy)
     steps = sorted((Step(row["kw"], row["price"]) for row in wide), key=itemgetter(1, 0))
     return Steps(tuple(steps), rows[0], not any(row.faulty for row in rows))
-
-
-def _tariffs(table: Table, traders: Table | None) -> WindowRows[Pair, Row]:
-    timed = any(row["window"] for row in table.rows)
-    remedy = DUPLICATE if timed else "Remove one of the two."
-    rows = table.unique("buyer", "seller", "window", remedy=remedy)
-    for column, side, other in (("buyer", "buy", "sell"), ("seller", "sell", "buy")):
-        listed = traders.rows if traders else []
-        never = {r["trader"] for r in listed} - {r["trader"] for r in listed if r["side"] != other}
-        for row in (row for row in rows if row[column] in never):
-            problem = f"{quoted(row[column])} only ever {other}s"
-            table.fault(row, column, problem, f"Swap the two names, or let it {side} as a trader.")
-            if table.report.is_full(table.file):
-                break
-    pair = itemgetter("buyer", "seller")
-    return layered(sorted(rows, key=pair), pair)

@@ -13,6 +13,7 @@ from offchain.tables import numbers
 from offchain.tables.findings import BadValueError, Report, Warn, listed, quoted
 from offchain.tables.numbers import Quantity
 from offchain.tables.row_limits import rows_of_a_bid
+from offchain.tables.sheets import Unreadable
 from offchain.tables.table import Column, Row, Table, optional, read_table
 from offchain.tables.times import Clock, time_text
 from offchain.tables.words import Names, keyword, loosely, read_name
@@ -88,6 +89,8 @@ def read_meters(
 
 def _parse(kind: Quantity, text: str, flag: str, warn: Warn | None) -> int:
     try:
+        if isinstance(text, Unreadable):
+            raise text.error
         value, warning = kind.read(text)
     except BadValueError as error:
         raise InputError(error.at(flag)) from error

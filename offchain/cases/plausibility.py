@@ -6,6 +6,7 @@ from statistics import median_low
 
 from offchain.cases.entries import Entries
 from offchain.cases.settings import Settings
+from offchain.cases.tariff_table import TariffRows
 from offchain.errors import Fault
 from offchain.tables.findings import quoted
 from offchain.tables.table import Row, Table
@@ -23,12 +24,7 @@ _PER_KWH = "Give prices in the currency per kWh."
 def warn_of_doubts(entries: Entries, settings: Settings) -> None:
     _price_units(entries, settings)
     _twins(entries.tables["traders"])
-    if (tariffs := entries.tables.get("tariffs")) and not tariffs.rows:
-        problem = "no pair is listed, so all trade is with the utility"
-        remedy = "`peerwatt tariffs` lists every pair."
-        tariffs.report.warn("empty", Fault(problem, remedy, tariffs.file))
-    elif tariffs:
-        _unpaired(entries.tables["traders"], tariffs)
+    _pairs(entries.tables["traders"], entries.tariffs)
     _swapped_prices(entries.tables["traders"])
     if "bids" in entries.tables:
         _repeated_hour(entries.tables["bids"])
@@ -44,13 +40,28 @@ def _twins(traders: Table) -> None:
             traders.warn("twin", row, "trader", problem, "If they are one, spell them alike.")
 
 
-def _unpaired(traders: Table, tariffs: Table) -> None:
-    paired = {row[end] for row in tariffs.rows for end in ("buyer", "seller")}
+def _pairs(traders: Table, tariffs: TariffRows) -> None:
+    table = tariffs.table
+    if table is None or tariffs.general is not None:
+        return
+    if not table.rows:
+        problem = "no pair is listed, so all trade is with the utility"
+        table.report.warn(
+            "empty", Fault(problem, "`peerwatt tariffs` lists every pair.", table.file)
+        )
+        return
+    key, suffix = ("zone", "_zone") if tariffs.by_zone else ("trader", "")
+    buying, selling = ({row[end + suffix] for row in table.rows} for end in ("buyer", "seller"))
+    paired = {
+        r["trader"] for r in traders.rows if r[key] in (buying if r["side"] == "buy" else selling)
+    }
     for name, row in {row["trader"]: row for row in reversed(traders.rows)}.items():
         if name not in paired:
             problem = f"{quoted(name)} is in no pair, so it can trade with the utility alone"
             remedy = "List its pairs in the tariff table, or derive them with `peerwatt tariffs`."
-            traders.warn("unpaired", row, "trader", problem, remedy)
+            if tariffs.by_zone:
+                remedy = "Give it a zone that the tariff table lists."
+            traders.warn("unpaired", row, key, problem, remedy)
 
 
 def _swapped_prices(traders: Table) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from offchain.cases.case import Case, CaseWindow
 from offchain.cases.entries import Entries, read_entries
-from offchain.cases.feeder import read_feeder
+from offchain.cases.feeder import Feeder, read_feeder
 from offchain.cases.plausibility import warn_of_doubts
 from offchain.cases.settings import Settings, read_settings
 from offchain.cases.window_times import DEFAULT_SECONDS, check_size, window_starts
@@ -18,7 +18,9 @@ from offchain.grid.network import Network
 from offchain.market.tariffs import ANCILLARY_RATES, Rates
 from offchain.market.types import Grid, Metering
 from offchain.networks.fixed_load import check_fixed_load
+from offchain.tables.files import files_in
 from offchain.tables.findings import Report, Warn, quoted, suggestion
+from offchain.tables.frames import kind_of
 from offchain.tables.table import Folder
 from offchain.tables.times import in_window, time_text
 
@@ -34,6 +36,9 @@ def bundled_cases() -> list[str]:
 
 def case_folder(case: str | Path) -> Path:
     """The folder of that name or of that `case.toml`, or else the bundled case."""
+    if not isinstance(case, str | os.PathLike):
+        remedy = "Give a folder or the name of a bundled case, or build one from tables."
+        raise InputError(Fault(f"the case is {kind_of(case)}", remedy))
     path = Path(case)
     # Unlike those of `Path`, these tests take a name that the system refuses for absent.
     if os.path.isdir(case):  # noqa: PTH112
@@ -56,9 +61,13 @@ def _open(case: str | Path, report: Report) -> tuple[Folder, Settings]:
     return replace(folder, code_page=settings.values.get("encoding")), settings
 
 
+def is_network_file(path: str | os.PathLike[str]) -> bool:
+    return os.path.isfile(path) and Path(path).name.lower() != "case.toml"  # noqa: PTH113
+
+
 def read_network(path: str | Path, warn: Warn | None = None) -> Network:
     """The network of a MATPOWER or pandapower file, of a folder, or of a bundled case."""
-    if os.path.isfile(path) and Path(path).name.lower() != "case.toml":  # noqa: PTH113
+    if isinstance(path, str | os.PathLike) and is_network_file(path):
         from offchain.networks import read_network_file
 
         read = read_network_file(Path(path))
@@ -77,57 +86,91 @@ def read_case(case: str | Path, without: Collection[str] = ()) -> Case:
 
     `without` may name `bids`, `tariffs` and `meters`: tables that are then neither needed nor read.
     """
-    report = Report()
-    folder, settings = _open(case, report)
-    feeder = read_feeder(folder, settings)
-    ancillary = {**ANCILLARY_RATES, **settings.section("tariffs.ancillary")}
-    rates = Rates(**settings.section("tariffs"), ancillary=dict(sorted(ancillary.items())))
-    entries = read_entries(folder, feeder, settings.clock, rates.ancillary, without)
+    folder, settings = _open(case, Report())
+    name = os.fsencode(folder.path.resolve().name).decode(errors="replace")
+    return assemble(folder, settings, name, without)
+
+
+def assemble(
+    folder: Folder, settings: Settings, name: str, without: Collection[str] = (), net: object = None
+) -> Case:
+    """The case of these tables. `name` is its default one, and `net` a network in memory."""
+    report, values = folder.report, settings.values
+    if net is not None:
+        raise InputError(Fault(f"the network is {kind_of(net)}", "Give its file."))
+    feeder = read_feeder(folder, settings) if _has_network(folder, settings) else None
+    entries = read_entries(folder, feeder, settings, without)
     metering = _metering(settings, entries)
     with report.gathering():
         starts = window_starts(entries, settings)
-        check_size(entries, str(folder.path))
-        windows = _windows(starts, entries, settings, feeder.network or _NO_NETWORK, metering)
+        check_size(entries, str(folder.path) if folder.given is None else "")
+        seconds = values.get("window_minutes", DEFAULT_SECONDS)
+        assembly = Assembly(entries, _grid(feeder, settings), seconds, metering)
+        windows = tuple(map(assembly.window, starts))
         _check_meter_times(entries, starts)
     report.raise_faults()
     warn_of_doubts(entries, settings)
     _warn_of_idle_windows(entries, windows)
-    values = settings.values
+    if feeder is None:
+        _warn_of_no_network(folder, settings, entries)
+    ancillary = {**ANCILLARY_RATES, **settings.section("tariffs.ancillary")}
     return Case(
-        values.get("name") or os.fsencode(folder.path.resolve().name).decode(errors="replace"),
+        values.get("name") or name,
         values.get("currency", _DEFAULT_CURRENCY),
         windows,
         report.warnings,
         values.get("approval.time_limit_seconds", Case.time_limit_s),
         values.get("metering.deadline_minutes", _DEFAULT_READING_SECONDS) if metering else 0,
-        rates,
+        Rates(**settings.section("tariffs"), ancillary=dict(sorted(ancillary.items()))),
         settings.clock.zone,
+        values.get("tariffs.wholesale_price"),
     )
 
 
-def _windows(
-    starts: list[datetime | None],
-    entries: Entries,
-    settings: Settings,
-    network: Network,
-    metering: Metering | None,
-) -> tuple[CaseWindow, ...]:
-    penalties = {k: v for k, v in settings.section("approval").items() if k.endswith("_penalty")}
-    seconds = settings.values.get("window_minutes", DEFAULT_SECONDS)
-    assembly = Assembly(entries, Grid(network, {}, **penalties), seconds, metering)
-    return tuple(map(assembly.window, starts))
+def _has_network(folder: Folder, settings: Settings) -> bool:
+    """Any part of one counts, so that a table which is lost or misnamed is a fault."""
+    tables = "buses", "lines", "capacitors"
+    if "network.file" in settings.stated or any(folder.misnamed(name) for name in tables):
+        return True
+    return folder.given is not None and any(name in folder.given for name in tables)
+
+
+def _warn_of_no_network(folder: Folder, settings: Settings, entries: Entries) -> None:
+    """A network that was meant and forgotten would leave every trade unchecked in silence."""
+    unchecked = "the case has no network, so no trade is checked"
+    traders = entries.tables["traders"]
+    files = files_in(folder.path) if folder.given is None else []
+    if unread := next(
+        (p for p in files if p.suffix.lower() in (".m", ".dss") or p.stem == "network"), None
+    ):
+        remedy = f'To use it, write file = "{unread.name}" under [network] in case.toml.'
+        folder.report.warn("network", Fault(unchecked, remedy, str(unread)))
+    elif keys := settings.section("network"):
+        key = f"network.{next(iter(keys))}"
+        folder.report.warn("network", settings.at(key, unchecked, "Give one, or remove the key."))
+    elif placed := next((row for row in traders.rows if row["bus"]), None):
+        traders.warn("network", placed, "bus", unchecked, "Give one, or remove the column.")
+
+
+def _grid(feeder: Feeder | None, settings: Settings) -> Grid:
+    """What all windows share."""
+    rules = settings.section("approval")
+    rules.pop("time_limit_seconds", None)
+    ties = settings.values.get("market.ties", Grid.ties)
+    return Grid(feeder and feeder.network, {}, ties=ties, **rules)
 
 
 def _metering(settings: Settings, entries: Entries) -> Metering | None:
     if "metering" not in settings.stated:
         if table := entries.tables.get("meters"):
-            remedy = "Add [metering] to case.toml, with shortfall_price and surplus_price."
+            how = "Add [metering] to case.toml, with" if settings.file else "Give"
+            remedy = f"{how} shortfall_price and surplus_price."
             table.report.add(Fault("the readings have no prices", remedy, table.file))
         return None
     keys = "metering.shortfall_price", "metering.surplus_price"
     for key in keys:
         if key not in settings.stated:
-            remedy = "Give it per kWh, or remove the section."
+            remedy = "Give both prices per kWh, or neither."
             settings.fault("metering", f"{key.partition('.')[2]} is missing", remedy)
     return Metering(*(settings.values.get(key, 0) for key in keys))
 

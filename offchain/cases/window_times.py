@@ -13,8 +13,8 @@ from offchain.tables.times import time_text
 DEFAULT_SECONDS = 15 * 60
 _USUAL_LONGER_SECONDS = 20 * 60, 30 * 60, 60 * 60
 
-# The sides that a window's own rows give its traders, where they are not the usual ones.
-Changes = frozenset[tuple[str, str]]
+# The sides and zones that a window's own rows give its traders, where they are not the usual ones.
+Changes = frozenset[tuple[str, str, str]]
 
 
 def window_starts(entries: Entries, settings: Settings) -> list[datetime | None]:
@@ -56,15 +56,15 @@ def _check_overlaps(named: dict[datetime, tuple[Table, Row]], seconds: int) -> N
 def changes_of_side(entries: Entries, start: datetime | None) -> Changes:
     usual = entries.traders.timeless
     return frozenset(
-        (name, row["side"])
+        (name, row["side"], row["zone"])
         for name, row in entries.traders.timed.get(start, {}).items()
-        if name not in usual or usual[name]["side"] != row["side"]
+        if name not in usual or any(usual[name][key] != row[key] for key in ("side", "zone"))
     )
 
 
 def check_size(entries: Entries, folder: str) -> None:
     """Refuse, before building them, windows that would repeat too many rows without a time."""
-    traders, tariffs = entries.traders, entries.tariffs
+    traders, tariffs = entries.traders, entries.tariffs.rows
     varied = {*traders.timed, *entries.bids.timed, *entries.meters.timed}
     lineups = {changes_of_side(entries, at) for at in traders.timed if at not in tariffs.timed}
     count = len(varied) * max(len(traders.timeless), len(entries.bids.timeless))

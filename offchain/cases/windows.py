@@ -34,7 +34,7 @@ class _Listing:
 class Assembly:
     """Faults between tables go to their report; the windows are of use only if there are none.
 
-    `grid` is what all windows share: the network and the penalties.
+    `grid` is what all windows share: the network and the rules.
     """
 
     def __init__(self, entries: Entries, grid: Grid, seconds: int, metering: Metering | None):
@@ -47,7 +47,9 @@ class Assembly:
         self._equals: dict[tuple[tuple[Any, Any], ...], Mapping[Any, Any]] = {}
         self._single_bids: dict[tuple[int, int], Bid] = {}
         self._bids: dict[Start, tuple[Bid, ...]] = {}
-        self._pairs: dict[tuple[Changes, Start], tuple[dict[Pair, int], Mapping[Pair, float]]] = {}
+        self._pairs: dict[
+            tuple[Changes, Start], tuple[Mapping[Pair, int], Mapping[Pair, float]]
+        ] = {}
         self._readings: dict[Start, dict[str, int]] = {}
         self._grids: dict[tuple[int, int], Grid] = {}
 
@@ -66,13 +68,16 @@ class Assembly:
         if key not in self._readings:
             self._readings[key] = self._window_readings(key, listing, bids)
         readings = self._readings[key]
-        lineup = listing.changes, start if start in entries.tariffs.timed else None
+        lineup = listing.changes, start if start in entries.tariffs.rows.timed else None
         if lineup not in self._pairs:
-            self._pairs[lineup] = self._window_pairs(lineup[1], listing)
+            tariffs, own_weights = entries.tariffs.between(listing.rows, lineup[1])
+            self._pairs[lineup] = tariffs, self._shared(own_weights)
         tariffs, weights = self._pairs[lineup]
         grid = replace(self._grid, connections=listing.connections, pair_weights=weights)
         grid = self._grids.setdefault((id(listing.connections), id(weights)), grid)
-        market = Market(bids, tariffs, self._seconds)
+        market = Market(
+            bids, tariffs, self._seconds, grid.ties, int(start.timestamp()) if start else 0
+        )
         return CaseWindow(
             start, market, grid, listing.offers, self._metering, readings, listing.resources
         )
@@ -162,16 +167,3 @@ class Assembly:
                 problem = f"the reading is not used, as {quoted(name)} has no bid{in_window(start)}"
                 tables["meters"].warn("idle", row, "trader", problem)
         return {name: rows[name]["injection_kw"] for name in metered if name in rows}
-
-    def _window_pairs(
-        self, start: Start, listing: _Listing
-    ) -> tuple[dict[Pair, int], Mapping[Pair, float]]:
-        buyers = {name for name, row in listing.rows.items() if row["side"] == "buy"}
-        sellers = listing.rows.keys() - buyers
-        layers = self._entries.tariffs
-        rows = layers.at(start)
-        pairs = [pair for pair in rows if pair[0] in buyers and pair[1] in sellers]
-        if len(rows) > len(layers.timeless):
-            pairs.sort()
-        weights = {pair: rows[pair]["weight"] for pair in pairs if rows[pair]["weight"]}
-        return {pair: rows[pair]["tariff"] for pair in pairs}, self._shared(weights)

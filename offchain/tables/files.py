@@ -23,7 +23,8 @@ _NOT_WESTERN = re.compile(
 )
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _RESAVE = (
-    'Save it as UTF-8. A case may instead name its code page in case.toml: encoding = "cp1251".'
+    'Save it as UTF-8, or name its code page: encoding = "cp1251" among the settings, '
+    "or --encoding for a table on its own."
 )
 
 
@@ -59,6 +60,8 @@ def read_bytes(path: Path, limit: int) -> bytes:
         return path.read_bytes()
     except OSError as error:
         raise _unreadable(path, error) from error
+    except ValueError as error:
+        raise InputError(Fault(f"{quoted(path)} is no file's name", "Correct it.")) from error
 
 
 def unicode_encoding(data: bytes) -> str:
@@ -97,6 +100,15 @@ def decode(data: bytes, file: str, report: Report, code_page: str | None = None)
     row = data.count(b"\n", 0, start) + 1
     report.warn("encoding", Fault(problem, f"Is that wrong? {_RESAVE}", file, row))
     return data.decode("cp1252")
+
+
+def read_code_page(name: str) -> str:
+    try:
+        if b"a,1\n".decode(name) == "a,1\n":
+            return codecs.lookup(name).name
+    except (LookupError, ValueError):
+        pass
+    raise BadValueError(f"{quoted(name)} is not a code page", 'Name one such as "cp1251".')
 
 
 def check_decoded(text: str) -> None:

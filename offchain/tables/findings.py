@@ -124,4 +124,6 @@ class Report:
                     )
                 )
         last = max(fault.row or 0 for fault in faults) + 1
-        raise InputError(*sorted(faults, key=lambda f: (files.index(f.file), f.row or last)))
+        raise InputError(
+            *sorted(faults, key=lambda f: (files.index(f.file), last if f.row is None else f.row))
+        )

@@ -104,13 +104,17 @@ class Quantity:
         if self.unbounded and cell.lower() in _INFINITE:
             return math.inf, ""
         exact = _decimal(cell, marks, self.unit)
-        if not self.low <= exact <= self.high:
+        if (
+            not _EXACT.subtract(self.low, _FLOAT_NOISE)
+            < exact
+            < _EXACT.add(self.high, _FLOAT_NOISE)
+        ):
             size = "too large" if exact > self.high else "too small"
             problem = f"{quoted(cell)} is {'negative' if exact < 0 <= self.low else size}"
             remedy = f"Give a number from {self.low:f} to {self.high:f}"
             raise BadValueError(problem, remedy + (", or Inf." if self.unbounded else "."))
         if self.places is None:
-            return float(exact) + 0.0, ""
+            return float(min(max(exact, self.low), self.high)) + 0.0, ""
         whole = round(exact.scaleb(self.places, _EXACT))
         kept = _EXACT.divide(whole, 10**self.places)
         same = abs(kept - exact) < _FLOAT_NOISE

@@ -8,7 +8,7 @@ from functools import partial
 
 from offchain.errors import Fault, InputError
 from offchain.tables import sizes
-from offchain.tables.findings import cause
+from offchain.tables.findings import BadValueError, cause
 from offchain.tables.numbers import POINT, Marks
 
 Rows = Iterator[tuple[int, list[str]]]
@@ -16,6 +16,17 @@ Rows = Iterator[tuple[int, list[str]]]
 PADDING = " \t\r\n\0\x1a\xa0\u200b\u200e\u200f\u202f\u3000\ufeff"
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _MAX_LINE_LENGTH = 100_000
+
+
+class Unreadable(str):
+    """A cell that holds no value. It is a fault only in a column that is read."""
+
+    error: BadValueError
+
+    def __new__(cls, problem: str, remedy: str) -> "Unreadable":
+        cell = super().__new__(cls, problem)
+        cell.error = BadValueError(problem, remedy)
+        return cell
 
 
 @dataclass(frozen=True)

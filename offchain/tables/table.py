@@ -1,38 +1,28 @@
-"""A table with known columns, from CSV or a workbook, with every cell read and checked."""
+"""A table with known columns, from CSV, a workbook or memory, with every cell read and checked."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import dropwhile, islice
+import os
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from offchain.errors import Fault, InputError
 from offchain.tables import sizes
-from offchain.tables.files import check_decoded, decode, files_in, find_file, read_bytes
+from offchain.tables.cells import Cells, gather_cells
+from offchain.tables.columns import Column, Kind, optional
+from offchain.tables.files import decode, files_in, find_file, read_bytes
 from offchain.tables.findings import BadValueError, Report, nearest, quoted
-from offchain.tables.headers import Header, column_places, find_header
+from offchain.tables.frames import memory_sheet
+from offchain.tables.headers import Forms, Header, best_form, column_places, find_header
 from offchain.tables.numbers import Marks, Quantity, marks_of
 from offchain.tables.row_limits import Cap
-from offchain.tables.sheets import Rows, Sheet, text_sheets, too_many_rows
+from offchain.tables.sheets import Sheet, text_sheets, too_many_rows
 from offchain.tables.times import Clock
-from offchain.tables.workbooks import Uncalculated, worksheets
+from offchain.tables.workbooks import worksheets
 
-Kind = Quantity | Clock | Callable[[str], Any]
-
-_SPLIT = "Put quotes around a name or number with a comma in it"
-
-
-@dataclass(frozen=True)
-class Column:
-    name: str
-    kind: Kind
-    required: bool = True
-    default: Any = None
-
-
-def optional(name: str, kind: Kind, default: Any = None) -> Column:
-    return Column(name, kind, False, default)
+__all__ = ["Column", "Folder", "Kind", "Row", "Table", "optional", "read_table"]
 
 
 class Row(dict[str, Any]):
@@ -45,9 +35,16 @@ class Row(dict[str, Any]):
 
 @dataclass(frozen=True)
 class Table:
+    """`headers` has the header of each column that is there, by the column's name.
+
+    `stray_times` is the header of a column that is not read, though it holds dates or times.
+    """
+
     file: str
     report: Report
     rows: list[Row]
+    headers: Mapping[str, str] = field(default_factory=dict)
+    stray_times: str | None = None
 
     def fault(self, row: Row, column: str, problem: str, remedy: str) -> None:
         self.report.add(Fault(problem, remedy, self.file, row.number, column))
@@ -80,14 +77,22 @@ class Table:
 
 @dataclass(frozen=True)
 class Folder:
-    """Where a case's tables are. A table that cannot be read is reported and comes as `None`."""
+    """Where tables are. A table that cannot be read is reported and comes as `None`.
+
+    With `given`, they are those paths and tables in memory, by name, and `path` is not searched.
+    """
 
     path: Path
     report: Report
     code_page: str | None = None
+    given: Mapping[str, object] | None = None
 
     def find(self, name: str) -> Path | None:
-        return find_file(self.path, f"{name}.csv", f"{name}.xlsx")
+        """The table's file, or for one in memory its name."""
+        if self.given is None:
+            return find_file(self.path, f"{name}.csv", f"{name}.xlsx")
+        table = self.given.get(name)
+        return None if table is None else _path_of(table) or Path(name)
 
     def table(
         self,
@@ -96,60 +101,91 @@ class Folder:
         needed: bool = True,
         max_rows: int = 0,
         caps: Sequence[Cap] = (),
+        other_forms: Forms = (),
     ) -> Table | None:
         with self.report.gathering():
             if path := self.find(name):
-                return read_table(path, columns, self.report, self.code_page, max_rows, caps)
-            if not needed:
+                source = path if self.given is None else self.given[name]
+                options = self.report, self.code_page, max_rows, caps, other_forms
+                return read_table(source, columns, *options, name=name)
+            if needed:
+                self.report.add(self.missing(name, columns))
+            else:
                 self.warn_of_misnamed(f"{name}.csv")
-                return None
-            header = ", ".join(column.name for column in columns if column.required)
-            remedy = f"Add {name}.csv or {name}.xlsx with the columns {header}."
-            if near := self._misnamed(f"{name}.csv"):
-                remedy = f"Is it {quoted(near)}? {remedy}"
-            self.report.add(Fault("the table is missing", remedy, str(self.path / f"{name}.csv")))
         return None
+
+    def missing(self, name: str, columns: Sequence[Column], otherwise: str = "") -> Fault:
+        header = ", ".join(column.name for column in columns if column.required)
+        remedy = f"with the columns {header}{otherwise}."
+        if self.given is not None:
+            return Fault("the table is missing", f"Give it, {remedy}", name)
+        remedy = f"Add {name}.csv or {name}.xlsx {remedy}"
+        if near := self.misnamed(f"{name}.csv"):
+            remedy = f"Is it {quoted(near)}? {remedy}"
+        return Fault("the table is missing", remedy, str(self.path / f"{name}.csv"))
 
     def warn_of_misnamed(self, name: str) -> None:
         """An optional file under a slightly wrong name would otherwise go unread in silence."""
-        if near := self._misnamed(name):
+        if near := self.misnamed(name):
             remedy = f"If it is meant to be, make it {name}."
             self.report.warn("file", Fault("the file is not read", remedy, str(self.path / near)))
 
-    def _misnamed(self, name: str) -> str | None:
+    def misnamed(self, name: str) -> str | None:
+        """The file whose name is most like this one, if any is."""
+        if self.given is not None:
+            return None
         stems = {path.name.partition(".")[0]: path.name for path in files_in(self.path)}
         near = nearest(name.partition(".")[0], stems, 0.85)
         return near and stems[near]
 
 
+def _path_of(source: object) -> Path | None:
+    return Path(os.fsdecode(source)) if isinstance(source, str | os.PathLike) else None
+
+
 def read_table(
-    path: Path,
+    source: object,
     columns: Sequence[Column],
     report: Report,
     code_page: str | None = None,
     max_rows: int = 0,
     caps: Sequence[Cap] = (),
+    other_forms: Forms = (),
+    name: str = "table",
 ) -> Table:
-    """Faults in cells go to `report`. One that leaves no table to speak of is raised."""
-    file = str(path)
-    required = [column.name for column in columns if column.required]
-    others = [column.name for column in columns if not column.required]
-    header = find_header(path, _sheets(path, report, code_page), required, others, report)
-    places = column_places(header, required, others, file, report)
-    _count_rows(header, file, max_rows or sizes.MAX_ROWS)
-    numbers, cells = _cells_by_column(header, places, caps, file, report)
-    table = Table(file, report, [])
-    defaults = {column.name: column.default for column in columns}
-    for number in numbers:
-        row = Row(defaults)
-        row.number, row.faulty = number, ()
-        table.rows.append(row)
-    present = [column for column in columns if column.name in places]
-    figures = (set(cells[column.name]) for column in present if isinstance(column.kind, Quantity))
+    """Read a path, a frame or a list of dicts, which messages then call `name`.
+
+    The table may have one of `other_forms` in place of `columns`. Faults in cells go to `report`.
+    One that leaves no table to speak of is raised.
+    """
+    forms, path, max_rows = (columns, *other_forms), _path_of(source), max_rows or sizes.MAX_ROWS
+    file = str(path or name)
+    if path:
+        header = find_header(path, _sheets(path, report, code_page), forms, report)
+    else:
+        labels, sheet = memory_sheet(source, name, max_rows)
+        header = Header(sheet, None, labels or [c.name for c in columns if c.required])
+    columns = best_form(header, forms)
+    places = column_places(header, columns, file, report)
+    _count_rows(header, file, max_rows)
+    present = {column: places[column.name] for column in columns if column.name in places}
+    cells = gather_cells(header, present, caps, file, report)
+    figures = (set(cells.columns[c.name]) for c in present if isinstance(c.kind, Quantity))
     marks = marks_of((cell for texts in figures for cell in texts), header.sheet.marks)
-    for column in present:
-        _fill(table, column, cells.pop(column.name), marks)
+    labels_of = {column.name: header.label(place) for column, place in present.items()}
+    fitted = [_fitted(column, labels_of[column.name], cells) for column in present]
+    table = Table(file, report, _blank_rows(columns, cells), labels_of, cells.stray_times)
+    for column in fitted:
+        _fill(table, column, cells.columns.pop(column.name), marks)
     return table
+
+
+def _blank_rows(columns: Sequence[Column], cells: Cells) -> list[Row]:
+    defaults = {column.name: column.default for column in columns}
+    rows = [Row(defaults) for _ in cells.numbers]
+    for row, number in zip(rows, cells.numbers, strict=True):
+        row.number, row.faulty = number, ()
+    return rows
 
 
 def _sheets(path: Path, report: Report, code_page: str | None) -> list[Sheet]:
@@ -162,82 +198,31 @@ def _sheets(path: Path, report: Report, code_page: str | None) -> list[Sheet]:
     return text_sheets(decode(data, file, report, code_page), file)
 
 
-def _body(header: Header) -> Rows:
-    rows = dropwhile(lambda row: row[0] <= header.number, header.sheet.rows())
-    # Files joined end to end repeat their header.
-    return (row for row in rows if row[1] != header.cells)
-
-
 def _count_rows(header: Header, file: str, max_rows: int) -> None:
     """Counting first keeps a refusal from taking the memory of the whole table."""
-    if header.sheet.most_rows > max_rows and any(islice(_body(header), max_rows, None)):
+    if header.sheet.most_rows > max_rows and any(islice(header.body(), max_rows, None)):
         raise too_many_rows(file, max_rows)
 
 
-def _cells_by_column(
-    header: Header, places: dict[str, int], caps: Sequence[Cap], file: str, report: Report
-) -> tuple[list[int], dict[str, list[str]]]:
-    numbers: list[int] = []
-    columns: dict[str, list[str]] = {name: [] for name in places}
-    for number, cells in _even_rows(header, file, report):
-        numbers.append(number)
-        for name, place in places.items():
-            columns[name].append(cells[place])
-        try:
-            for cap in caps:
-                cap(columns)
-        except BadValueError as error:
-            raise InputError(error.at(file, number)) from error
-    return numbers, columns
-
-
-def _even_rows(header: Header, file: str, report: Report) -> Rows:
-    """Rows at least as wide as the header. An unquoted comma shows as one that is wider."""
-    width = len(header.cells)
-    named = max(place for place, cell in enumerate(header.cells, 1) if cell)
-    first_wide, any_even = None, False
-    for number, cells in _body(header):
-        any_even = any_even or len(cells) == width
-        if len(cells) > width and header.sheet.separator:
-            if stray := next(filter(None, cells[named:]), None):
-                problem = f"{quoted(stray)} stands beyond the last column"
-                report.add(Fault(problem, f"{_SPLIT}, or name the column.", file, number))
-            else:
-                first_wide = first_wide or number
-        yield number, cells + [""] * (width - len(cells))
-    if first_wide and any_even and header.sheet.separator == ",":
-        problem = "the row has more commas than the header and other rows"
-        report.warn("width", Fault(problem, f"{_SPLIT}.", file, first_wide))
-
-
-def _reader(column: Column, cells: list[str], marks: Marks) -> Callable[[str], tuple[Any, str]]:
-    """What turns a cell into its value and a warning, given how the file spells the others."""
-    kind = column.kind.fitted(set(cells)) if isinstance(column.kind, Clock) else column.kind
-
-    def read(cell: str) -> tuple[Any, str]:
-        if isinstance(cell, Uncalculated):
-            problem = f"the formula {quoted(cell)} has no stored result"
-            raise BadValueError(problem, "Open the workbook in a spreadsheet and save it.")
-        if not cell:
-            if column.required:
-                raise BadValueError("the cell is empty", "Fill it in or remove the row.")
-            return column.default, ""
-        check_decoded(cell)
-        if isinstance(kind, Quantity):
-            return kind.read(cell, marks)
-        return kind.read(cell) if isinstance(kind, Clock) else kind(cell), ""
-
-    return read
+def _fitted(column: Column, label: str, cells: Cells) -> Column:
+    """Fit a column of times to its header and its dates. Drop the rows beyond its span."""
+    if not isinstance(column.kind, Clock):
+        return column
+    times = cells.columns[column.name]
+    clock = column.kind.fitted(set(times), label)
+    if clock.span:
+        cells.keep(list(map(cache(clock.may_be_in_span), times)))
+    return replace(column, kind=clock)
 
 
 def _fill(table: Table, column: Column, cells: list[str], marks: Marks) -> None:
-    read, name = _reader(column, cells, marks), column.name
+    name = column.name
     seen: dict[tuple[type, str], tuple[Any, str] | BadValueError] = {}
     for row, cell in zip(table.rows, cells, strict=True):
         key = type(cell), cell
         if key not in seen:
             try:
-                seen[key] = read(cell)
+                seen[key] = column.read(cell, marks)
             except BadValueError as error:
                 seen[key] = error
         outcome = seen[key]

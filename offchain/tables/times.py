@@ -5,10 +5,11 @@ import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import UTC, date, datetime, timedelta, tzinfo
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
 
 from contracts.limits import MAX_START
+from offchain.errors import Fault, InputError
 from offchain.tables.findings import BadValueError, quoted, suggestion
 
 _FIRST = datetime(1970, 1, 1, tzinfo=UTC)
@@ -24,26 +25,55 @@ _SPELLING = re.compile(
 _SERIAL = re.compile(r"\d{5}([.,]\d+)?")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)(?:\2(\d{4}|\d\d))?(?!\d)")
+_IN_UTC = re.compile(r"(?i)[ _(\[]+(?:UTC|GMT) ?(?:([+-])(1[0-4]|0?\d)(?::?([0-5]\d))?)?[)\]]?$")
+_TIME_LIKE = re.compile(
+    r"(?i)\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?([-/.])\d\d?\1(\d{4}|\d\d)(?![\d.])|\d\d?:[0-5]\d(?!\d)"
+    r"|20\d\d[01]\d[0-3]\d(T?\d{4}(\d\d)?Z?)?$|1[6-9]\d{8}(000)?$|4[5-9]\d{3}[.,]\d+$"
+    r"|\d\d?[-. ]+[a-z]{3,9}[-., ]+20\d\d|[a-z]{3,9},? \d\d?(st|nd|rd|th)?,? (\w+ )?20\d\d"
+)
 _MONTHS = "JANUARY FEBRUARY MARCH APRIL MAY JUNE JULY AUGUST SEPTEMBER OCTOBER NOVEMBER DECEMBER"
 
 
 @dataclass(frozen=True)
 class Clock:
-    """How to read times: the zone of those with no offset, and what comes first in 03/04/2026."""
+    """How to read times: the zone of those with no offset, and what comes first in 03/04/2026.
+
+    One that `needs_offset` has no zone to go by. With a `span`, other rows are not read.
+    """
 
     zone: tzinfo = UTC
     day_first: bool | None = None
+    span: tuple[datetime, datetime] | None = None
+    needs_offset: bool = False
 
-    def fitted(self, cells: Iterable[str]) -> "Clock":
-        """Take the order of day and month from the dates that show it, if they agree."""
+    def fitted(self, cells: Iterable[str], header: str = "") -> "Clock":
+        """Take the order of day and month from the dates that show it, if they agree.
+
+        A header such as "time (UTC)" gives the zone.
+        """
         dates = [(int(m[1]), int(m[3])) for cell in cells if (m := _YEAR_LAST.match(cell))]
         orders = {first > 12 for first, second in dates if max(first, second) > 12}
-        return replace(self, day_first=orders.pop()) if len(orders) == 1 else self
+        clock = replace(self, day_first=orders.pop()) if len(orders) == 1 else self
+        if found := _IN_UTC.search(header[:200]):
+            offset = timedelta(hours=int(found[2] or 0), minutes=int(found[3] or 0))
+            zone = timezone(-offset if found[1] == "-" else offset)
+            return replace(clock, zone=zone, needs_offset=False)
+        return clock
+
+    def may_be_in_span(self, cell: str) -> bool:
+        try:
+            moment = self._written(cell)
+            if not moment.tzinfo and not self.needs_offset:
+                moment = moment.replace(tzinfo=self.zone)
+            return not self.span or not moment.tzinfo or self.span[0] <= moment <= self.span[1]
+        except (ValueError, OverflowError):
+            return True
 
     def read(self, cell: str) -> datetime:
         """The time in UTC."""
         try:
-            moment = self._moment(cell)
+            moment = self._written(cell)
+            moment = (moment if moment.tzinfo else self._local(moment, cell)).astimezone(UTC)
         except BadValueError:
             raise
         except (ValueError, OverflowError) as error:
@@ -55,7 +85,7 @@ class Clock:
             raise BadValueError(f"{quoted(cell)} has a fraction of a second", _REMEDY)
         return moment
 
-    def _moment(self, cell: str) -> datetime:
+    def _written(self, cell: str) -> datetime:
         text = unicodedata.normalize("NFKC", cell[:80]).replace("\u2212", "-")
         text = " ".join(text.upper().split())
         if _SERIAL.fullmatch(text):
@@ -65,8 +95,7 @@ class Clock:
         if _COMPACT.fullmatch(text):
             with suppress(ValueError):
                 moment = datetime.fromisoformat(text)
-        moment = moment or self._spelt(text, cell)
-        return (moment if moment.tzinfo else self._local(moment, cell)).astimezone(UTC)
+        return moment or self._spelt(text, cell)
 
     def _spelt(self, text: str, cell: str) -> datetime:
         found = _SPELLING.fullmatch(text)
@@ -101,6 +130,9 @@ class Clock:
         return date(int(year), second, first) if day_first else date(int(year), first, second)
 
     def _local(self, moment: datetime, cell: str) -> datetime:
+        if self.needs_offset:
+            remedy = "Name the zone, as in --timezone Europe/Berlin or --timezone UTC."
+            raise InputError(Fault(f"the time {quoted(cell)} has no offset or time zone", remedy))
         early, late = (moment.replace(tzinfo=self.zone, fold=fold) for fold in (0, 1))
         gap = late.timestamp() - early.timestamp()
         if gap < 0:
@@ -120,6 +152,14 @@ def _day_with_named_month(text: str) -> date:
     if len(year) != 4 or len(name) < 3:
         raise ValueError(text)
     return date(int(year), month, int(day))
+
+
+def without_utc(header: str) -> str:
+    return _IN_UTC.sub("", header[:200])
+
+
+def looks_like_time(cell: str) -> bool:
+    return bool(_TIME_LIKE.match(cell[:80]))
 
 
 def read_zone(name: str) -> tzinfo:

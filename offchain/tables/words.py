@@ -26,6 +26,11 @@ def keyword(text: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", text[:200]).casefold()))
 
 
+def category(text: str) -> str:
+    """A word of the user's own, such as a kind of plant, in a form that can be a TOML key."""
+    return " ".join(text.lower().replace(".", " ").split())
+
+
 def read_name(cell: str) -> str:
     name = unicodedata.normalize("NFC", unguard(cell)).replace("\xa0", " ")
     if name in _SPREADSHEET_ERRORS:
@@ -81,7 +86,7 @@ class Names:
         fitting = self._loose.get(loosely(name), set())
         if len(fitting) == 1:
             return next(iter(fitting))
-        otherwise = f"Add it to {self._file}, correct the name, or remove a row of totals or notes."
+        otherwise = f"Add it to {self._file}, correct the name, or remove a row of notes."
         remedy = suggestion(name, self._around(name), otherwise)
         raise BadValueError(f"{self._kind} {quoted(name)} is not in {self._file}", remedy)
 

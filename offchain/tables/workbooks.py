@@ -13,18 +13,14 @@ from typing import IO, Any
 
 from offchain.errors import Fault, InputError
 from offchain.tables import sizes
-from offchain.tables.findings import cause
+from offchain.tables.findings import cause, quoted
 from offchain.tables.numbers import Typed
-from offchain.tables.sheets import PADDING, Rows, Sheet
+from offchain.tables.sheets import PADDING, Rows, Sheet, Unreadable
 
 _LAST_ROW = 1_048_576
 _CHUNK_BYTES = 1 << 16
 _MAX_HELD_TAGS = 250_000
 _MERGED = re.compile(rb"mergeCell ref=\"([A-Z]{1,2})(\d{1,7}):\1(\d{1,7})\"")
-
-
-class Uncalculated(str):
-    """A formula that no spreadsheet has worked out yet."""
 
 
 @contextmanager
@@ -118,7 +114,9 @@ def _texts(sheet: Any, formulas: Any) -> Rows:
         for place, cell in enumerate(source):
             # A formula with no stored result must not pass for an empty cell.
             if cell.data_type == "f" and not cells[place] and row[place].data_type == "n":
-                cells[place] = Uncalculated(cell.value)
+                problem = f"the formula {quoted(cell.value)} has no stored result"
+                remedy = "Open the workbook in a spreadsheet and save it."
+                cells[place] = Unreadable(problem, remedy)
         if any(cells):
             yield number, cells
 
