@@ -1,4 +1,4 @@
-"""A network as equations, and Newton's method on them.
+"""A balanced network as equations, and Newton's method on them.
 
 The unknowns are each bus's voltage, each branch's series current and each source's current,
 then the reactive power of each voltage control. With currents among the unknowns no impedance
@@ -6,22 +6,28 @@ is ever inverted, so a closed switch is an ordinary branch whose flow is known.
 """
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.sparse import csc_array
-from scipy.sparse.linalg import splu
+from scipy.sparse import csc_array, diags_array, eye_array
 
-from offchain.errors import PeerwattError
+from offchain.grid.equations import (
+    Complexes,
+    Equations,
+    Flags,
+    Indices,
+    NoPowerFlow,
+    Reals,
+    State,
+    factorised,
+    sparse,
+)
 from offchain.grid.network import BASE_KVA, Network
 
-Reals = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
-Indices = NDArray[np.intp]
-Flags = NDArray[np.bool_]
+__all__ = ["Circuit", "Complexes", "Flags", "Indices", "NoPowerFlow", "Reals", "State"]
 
 # A loop of ideal switches would leave its current undetermined. This reactance shares it out,
 # and at 100 MVA it moves a voltage by 1e-8 p.u.
@@ -29,13 +35,6 @@ _LEAST_IMPEDANCE_PU = 1e-10
 _MISMATCH_PU = 1e-10
 _MOST_ITERATIONS = 25
 _LOAD_STEPS = 8
-
-
-class NoPowerFlow(PeerwattError):
-    """The network cannot carry these injections at any voltage."""
-
-    def __init__(self) -> None:
-        super().__init__("the AC power flow has no solution: the network cannot carry this load")
 
 
 @dataclass(frozen=True)
@@ -51,31 +50,15 @@ class Ports:
     shunt: Complexes
 
 
-@dataclass(frozen=True)
-class State:
-    """A solution in p.u. `power` is each bus's net injection, and `shunt` its admittance."""
-
-    phasors: Complexes
-    power: Complexes
-    shunt: Complexes
-
-    @property
-    def voltages(self) -> Complexes:
-        return self.phasors[: len(self.power)]
-
-
-class Circuit:
-    """Built once for many power flows. Its parts are sorted, so row order changes no digit."""
+class Circuit(Equations):
+    """Each bus is one leg."""
 
     def __init__(self, network: Network) -> None:
-        self.network = network
-        self.buses = sorted(network.buses, key=lambda bus: bus.name)
+        super().__init__(network)
         self.branches = sorted(network.branches, key=repr)
         self.sources = sorted(network.sources, key=repr)
-        self.capacitors = sorted(network.capacitors, key=lambda bank: bank.name)
-        self.index = {bus.name: at for at, bus in enumerate(self.buses)}
         self.ports = self._ports()
-        self._load = _per_unit(complex(bus.load_kw, bus.load_kvar) for bus in self.buses)
+        self.load = _per_unit(complex(bus.load_kw, bus.load_kvar) for bus in self.buses)
         self._shunt = _per_unit(complex(bus.shunt_kw, bus.shunt_kvar) for bus in self.buses)
         np.add.at(self._shunt, self.ports.bus, self.ports.shunt)
 
@@ -88,6 +71,9 @@ class Circuit:
 
         self._phasors = len(self.buses) + len(self.branches) + len(self.sources)
         self.size = 2 * self._phasors + len(set_points)
+        self.across = eye_array(len(self.buses), self._phasors, format="csr")
+        self.nominal_pu = np.ones(len(self.buses))
+        self._vary(network.loads, self.locate(load.bus for load in network.loads))
         self._linear = self._linear_part()
         self._driven = np.zeros(self._phasors, complex)
         self._driven[-len(self.sources) :] = [
@@ -95,35 +81,42 @@ class Circuit:
         ]
         self._lay_out_jacobian()
         # The unloaded network is a start that already has every tap and phase shift in it.
-        self._start: Complexes = _factorise(self._linear).solve(self._driven)
+        self._start: Complexes = factorised(self._linear).solve(self._driven)
 
     def locate(self, buses: Iterable[str]) -> Indices:
         return np.array([self.index[bus] for bus in buses], np.intp)
 
-    def spread(self, by_bus: Mapping[str, complex]) -> Complexes:
-        values = np.zeros(len(self.buses), complex)
-        values[self.locate(by_bus)] = list(by_bus.values())
-        return values
+    def legs(self, bus: str, phases: str | None) -> list[int]:
+        return [self.index[bus]]
 
     def solve(self, injections_kva: Complexes, capacitors_on: Iterable[str] = ()) -> State:
-        """Always from the same start, so that one input has one answer."""
-        shunt = self._shunt.copy()
-        switched = set(capacitors_on)
-        for bank in self.capacitors:
-            if bank.name in switched:
-                shunt[self.index[bank.bus]] += 1j * bank.kvar / BASE_KVA
-        power = injections_kva / BASE_KVA - self._load
+        shunt = self._shunt + self._banks(capacitors_on)
+        power = injections_kva / BASE_KVA - self.load
         try:
-            return self._newton(State(self._start.copy(), power.copy(), shunt))
+            return self._newton(self._unsolved(power.copy(), shunt))
         except NoPowerFlow:
             if not len(self._controlled):
                 raise
         # Voltage controls can hold a solution far from the start: take up the load in steps.
-        state = State(self._start.copy(), np.zeros_like(power), shunt)
+        state = self._unsolved(np.zeros_like(power), shunt)
         for _ in range(_LOAD_STEPS):
             state.power[:] += power / _LOAD_STEPS
             self._newton(state)
         return state
+
+    @cached_property
+    def unloaded(self) -> tuple[Any, Complexes] | None:
+        if len(self._controlled):
+            return None
+        factors = factorised(self._linear + self.across.T @ diags_array(self._shunt) @ self.across)
+        return factors, factors.solve(self._driven)
+
+    def branch_ends(self) -> tuple[Any, Any]:
+        ports, ends = self.ports, np.arange(2 * len(self.branches))
+        shape = len(ends), self._phasors
+        series = sparse(ports.series[ends], ends, ports.current[ends], shape)
+        shunt = sparse(ports.shunt[ends], ends, ports.bus[ends], shape)
+        return sparse(np.ones(len(ends)), ends, ports.bus[ends], shape), series + shunt
 
     def port_powers_kva(self, state: State) -> Complexes:
         ports = self.ports
@@ -132,17 +125,21 @@ class Circuit:
         return voltages * currents.conj() * BASE_KVA
 
     def factorise(self, state: State) -> Any:
-        """SuperLU's factors of the Jacobian, with real and imaginary parts interleaved."""
-        voltages, shunt = state.voltages, state.shunt
-        load = (state.power / voltages**2).conj()
-        held = voltages[self._controlled]
+        shunt, load = self._leg_slopes(state)
+        held = state.voltages[self._controlled]
         reactive = 1j / held.conj()
         moving = (
             *((shunt + load).real, (load - shunt).imag, (shunt + load).imag, (shunt - load).real),
             *(reactive.real, reactive.imag, 2 * held.real, 2 * held.imag),
         )
-        self._jacobian.data[self._moving] = np.concatenate(moving)
-        return _factorise(self._jacobian)
+        # A copy, as threads share a circuit.
+        jacobian = self._jacobian.copy()
+        jacobian.data[self._moving] = np.concatenate(moving)
+        return factorised(jacobian)
+
+    def _unsolved(self, power: Complexes, shunt: Complexes) -> State:
+        phasors = self._start.copy()
+        return State(phasors, phasors[: len(power)], power, shunt)
 
     def _newton(self, state: State) -> State:
         """Move this state to a solution."""
@@ -163,7 +160,7 @@ class Circuit:
     def _mismatch(self, state: State) -> Reals:
         voltages = state.voltages
         balance = self._linear @ state.phasors - self._driven
-        balance[: len(voltages)] += state.shunt * voltages - (state.power / voltages).conj()
+        balance[: len(voltages)] += state.shunt * voltages - self.currents(state.power, voltages)
         off_target = np.abs(voltages[self._controlled]) ** 2 - self._set_points**2
         return np.concatenate((balance.view(float), off_target))
 
@@ -219,11 +216,3 @@ class Circuit:
 
 def _per_unit(powers_kva: Iterable[complex]) -> Complexes:
     return np.array([power_kva / BASE_KVA for power_kva in powers_kva], complex)
-
-
-def _factorise(matrix: Any) -> Any:
-    try:
-        # A feeder's factors are too sparse for supernodes to pay.
-        return splu(matrix, relax=1, panel_size=1)
-    except RuntimeError as error:
-        raise NoPowerFlow from error

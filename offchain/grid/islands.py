@@ -23,5 +23,6 @@ def live_part(network: Network) -> tuple[Network, tuple[str, ...]]:
         network.sources,
         tuple(bank for bank in network.capacitors if bank.bus in live),
         tuple(control for control in network.controls if control.bus in live),
+        tuple(load for load in network.loads if load.bus in live),
     )
     return kept, tuple(bus.name for bus in network.buses if bus.name not in live)

@@ -1,30 +1,24 @@
 """A network's limits, their names, and how far a power flow is past each."""
 
-from collections.abc import Iterator
-from math import isfinite, sqrt
-from typing import NamedTuple
+from collections.abc import Collection
+from math import sqrt
 
 import numpy as np
 
-from offchain.grid.circuit import Circuit, Complexes, Flags, Reals, State
-from offchain.grid.network import BASE_KVA
-from offchain.grid.sensitivity import Gauges
+from offchain.grid.circuit import Circuit
+from offchain.grid.equations import Complexes, Equations, Flags, Place, Reals, State
+from offchain.grid.gauges import Form, Gauges, matrix
+from offchain.grid.limit_list import (
+    FLOW_TOLERANCE_KW,
+    VOLTAGE_TOLERANCE_PU,
+    LimitList,
+    Term,
+    figure,
+)
+from offchain.grid.phase_limits import phase_limits
+from offchain.grid.unbalanced import UnbalancedCircuit
 
-VOLTAGE_TOLERANCE_PU = 1e-5
-FLOW_TOLERANCE_KW = 0.01
-
-_VOLTAGE = 1 / VOLTAGE_TOLERANCE_PU
-_FLOW = BASE_KVA / FLOW_TOLERANCE_KW
-
-
-class _Limit(NamedTuple):
-    name: str
-    bound: float
-    scale: complex
-    bus: int
-    port: int | None = None
-    circular: bool = False
-    per_volt: bool = False
+__all__ = ["FLOW_TOLERANCE_KW", "VOLTAGE_TOLERANCE_PU", "Limits"]
 
 
 class Limits:
@@ -32,27 +26,27 @@ class Limits:
 
     Readings are counted in tolerances, so a limit of any kind is broken at an excess over 1.
     A rating holds at both ends and in both directions, so several limits may share a name.
+    No trade moves a limit that is `held`: the voltage at a source or a voltage control.
     """
 
-    def __init__(self, circuit: Circuit) -> None:
-        found = (*_voltage_limits(circuit), *_branch_limits(circuit), *_source_limits(circuit))
-        limits = [limit for limit in found if isfinite(limit.bound)]
+    def __init__(self, circuit: Equations, places: Collection[Place] = ()) -> None:
+        if isinstance(circuit, UnbalancedCircuit):
+            found = phase_limits(circuit, places)
+        else:
+            assert isinstance(circuit, Circuit)
+            found = _balanced_limits(circuit)
+        limits, terms, width = found.limits, found.terms, circuit.across.shape[1]
         self.names = [limit.name for limit in limits]
         self.bounds: Reals = np.array([limit.bound for limit in limits])
-        self.circular = np.array([limit.circular for limit in limits], bool)
-        on_port = np.array([limit.port is not None for limit in limits], bool)
-        bus = np.array([limit.bus for limit in limits], np.intp)
-        port = np.array([limit.port or 0 for limit in limits], np.intp)
-        self.on_voltage: Flags = ~on_port
-        # No trade moves the voltage at a source or a voltage control.
-        self.held: Flags = self.on_voltage & np.isin(bus, circuit.locate(circuit.held))
+        self.circular: Flags = np.array([limit.circular for limit in limits], bool)
+        self.on_voltage: Flags = np.array([limit.on_voltage for limit in limits], bool)
+        self.held: Flags = np.array([limit.held for limit in limits], bool)
         self.gauges = Gauges(
-            bus,
-            circuit.ports.current[port],
-            np.where(on_port, circuit.ports.series[port], 0),
-            np.where(on_port, circuit.ports.shunt[port], 1),
-            np.array([limit.scale for limit in limits], complex),
-            np.array([limit.per_volt for limit in limits], bool),
+            matrix([term.voltage for term in terms], width),
+            matrix([term.current for term in terms], width),
+            np.array([term.offset for term in terms], complex),
+            np.array([term.order for term in terms], np.intp),
+            matrix([Form(x.terms, [x.scale] * len(x.terms)) for x in limits], len(terms)),
         )
 
     def excess(self, readings: Complexes) -> Reals:
@@ -70,44 +64,29 @@ class Limits:
         return tuple(dict.fromkeys(self.names[at] for at in np.flatnonzero(chosen)))
 
 
-def _voltage_limits(circuit: Circuit) -> Iterator[_Limit]:
+def _balanced_limits(circuit: Circuit) -> LimitList:
+    found = LimitList()
     for at, bus in enumerate(circuit.buses):
-        for word, sign, bound_pu in (("min", -1, bus.v_min_pu), ("max", 1, bus.v_max_pu)):
-            name = f"bus {bus.name}: {word} {bound_pu:.10g} p.u."
-            yield _Limit(name, sign * bound_pu * _VOLTAGE, sign * _VOLTAGE, at, per_volt=True)
-
-
-def _branch_limits(circuit: Circuit) -> Iterator[_Limit]:
+        found.band(f"bus {bus.name}", bus, Form((at,), (1,)), bus.name in circuit.held)
+    ports = circuit.ports
+    columns = (each.tolist() for each in (ports.bus, ports.current, ports.series, ports.shunt))
+    powers = [
+        Term(Form((bus,), (1,)), Form((current, bus), (series, shunt)), 0)
+        for bus, current, series, shunt in zip(*columns, strict=True)
+    ]
+    count = len(circuit.branches)
     for at, branch in enumerate(circuit.branches):
         label = f"{branch.kind} {branch.name}"
         for end, name in enumerate((branch.from_bus, branch.to_bus)):
-            bus, port = circuit.index[name], at + end * len(circuit.branches)
+            power = powers[at + end * count]
             if branch.limit_kw is not None:
-                yield from _both_ways(label, branch.limit_kw, "kW", bus, port)
+                found.both_ways(label, branch.limit_kw, "kW", [power])
             if (kva := branch.limit_kva) is not None:
-                name = f"{label}: {_figure(kva)} kVA"
-                yield _Limit(name, kva / FLOW_TOLERANCE_KW, _FLOW, bus, port, circular=True)
+                found.circle(f"{label}: {figure(kva)} kVA", kva, [power])
             if branch.limit_current_kva is not None:
-                kva, kv = branch.limit_current_kva[end], circuit.buses[bus].kv
-                rating = f"{_figure(kva / sqrt(3) / kv)} A" if kv else f"{_figure(kva)} kVA"
-                bound = kva / FLOW_TOLERANCE_KW
-                yield _Limit(f"{label}: {rating}", bound, _FLOW, bus, port, True, per_volt=True)
-
-
-def _source_limits(circuit: Circuit) -> Iterator[_Limit]:
-    for port, source in enumerate(circuit.sources, 2 * len(circuit.branches)):
-        bus = circuit.index[source.bus]
-        for rating, unit in ((source.limit_kw, "kW"), (source.limit_kvar, "kvar")):
-            if rating is not None:
-                yield from _both_ways(f"substation {source.bus}", rating, unit, bus, port)
-
-
-def _both_ways(label: str, rating: float, unit: str, bus: int, port: int) -> Iterator[_Limit]:
-    name = f"{label}: {_figure(rating)} {unit}"
-    scale = _FLOW if unit == "kW" else -1j * _FLOW
-    for sign in (1, -1):
-        yield _Limit(name, rating / FLOW_TOLERANCE_KW, sign * scale, bus, port)
-
-
-def _figure(rating: float) -> str:
-    return f"{round(rating, 3):.12g}"
+                kva, kv = branch.limit_current_kva[end], circuit.buses[circuit.index[name]].kv
+                rating = f"{figure(kva / sqrt(3) / kv)} A" if kv else f"{figure(kva)} kVA"
+                found.circle(f"{label}: {rating}", kva, [power._replace(order=1)])
+    for source, power in zip(circuit.sources, powers[2 * count :], strict=True):
+        found.source(source, [power])
+    return found

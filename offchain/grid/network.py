@@ -1,6 +1,8 @@
-"""A balanced distribution network, whatever file it came from."""
+"""A distribution network, whatever file it came from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+from offchain.grid.conductors import Conductors, Leg
 
 BASE_KVA = 1000.0
 
@@ -76,11 +78,48 @@ class Capacitor:
 
 
 @dataclass(frozen=True)
+class Load:
+    """A part of a bus's load that depends on the voltage, or hangs on one `leg`.
+
+    It draws `kw` and `kvar` at `rated_pu`, and each goes as the voltage to its exponent: 0 for
+    constant power, 1 for constant current, 2 for constant impedance.
+    """
+
+    bus: str
+    kw: float
+    kvar: float
+    p_exponent: float = 0.0
+    q_exponent: float = 0.0
+    leg: Leg | None = None
+    rated_pu: float = 1.0
+
+
+@dataclass(frozen=True)
 class Network:
-    """Only what is live: every bus has a path to a source."""
+    """Only what is live: every bus has a path to a source.
+
+    It is balanced unless it has `conductors`. Then they make the power flow, and the impedances
+    of `branches` only say how far apart the buses are.
+    """
 
     buses: tuple[Bus, ...]
     branches: tuple[Branch, ...]
     sources: tuple[Source, ...]
     capacitors: tuple[Capacitor, ...] = ()
     controls: tuple[VoltageControl, ...] = ()
+    loads: tuple[Load, ...] = ()
+    conductors: Conductors | None = None
+    unbalance_percent: float | None = None
+
+    @property
+    def phases(self) -> int:
+        return 3 if self.conductors else 1
+
+    def scaled(self, share: float) -> "Network":
+        """With this share of its fixed load and generation."""
+        buses = (
+            replace(bus, load_kw=bus.load_kw * share, load_kvar=bus.load_kvar * share)
+            for bus in self.buses
+        )
+        loads = (replace(load, kw=load.kw * share, kvar=load.kvar * share) for load in self.loads)
+        return replace(self, buses=tuple(buses), loads=tuple(loads))

@@ -1,7 +1,6 @@
 """Checking that a network can carry its fixed load, and finding the load to blame if not."""
 
 import math
-from dataclasses import replace
 
 from offchain.errors import Fault, InputError
 from offchain.grid.network import Bus, Network
@@ -12,16 +11,22 @@ _SHARES = (0.75, 0.5, 0.25, 0.1, 0.03, 0.01, 1e-3, 1e-4, 1e-6, 1e-9)
 
 
 def _voltages(network: Network, share: float) -> dict[str, float] | None:
-    from offchain.grid.flow import NoPowerFlow, power_flow
+    """Each bus's voltage, or on three phases its lowest."""
+    from offchain.grid.circuits import circuit_of
+    from offchain.grid.equations import NoPowerFlow
 
-    buses = tuple(
-        replace(bus, load_kw=bus.load_kw * share, load_kvar=bus.load_kvar * share)
-        for bus in network.buses
-    )
     try:
-        return dict(power_flow(replace(network, buses=buses)).voltages_pu)
+        circuit = circuit_of(network if share == 1 else network.scaled(share))
+        sizes_pu = abs(circuit.solve(circuit.spread({})).voltages).tolist()
     except NoPowerFlow:
         return None
+    outlets = network.conductors.by_bus if network.conductors else None
+    return {
+        bus.name: min(sizes_pu[leg] for leg in circuit.legs(bus.name, None))
+        if outlets is None or outlets[bus.name].legs
+        else 0.0
+        for bus in network.buses
+    }
 
 
 def _culprit(network: Network, idle: dict[str, float]) -> tuple[Bus, float]:

@@ -55,7 +55,8 @@ def random_network(seed, size=12):
 
 def shuffled(network, seed):
     draw = random.Random(seed)
-    return Network(*(tuple(draw.sample(part, len(part))) for part in vars(network).values()))
+    parts = {name: part for name, part in vars(network).items() if isinstance(part, tuple)}
+    return replace(network, **{k: tuple(draw.sample(part, len(part))) for k, part in parts.items()})
 
 
 def _load(draw, size):

@@ -36,6 +36,7 @@ def test_every_limits_slope_at_every_bus_matches_a_central_difference(seed):
     every = np.arange(len(linear.readings))
     factors = np.exp(1j * every)
     gradients = np.array([linear.gradient(at, factors[at]) for at in every[:, None]])
+    np.testing.assert_allclose(linear.gradients(every, factors), gradients, 0, 1e-9)
 
     def read(change_kva):
         return gauges.read(circuit.solve(base_kva + change_kva, banks))

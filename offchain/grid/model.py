@@ -1,0 +1,101 @@
+"""The one way into either grid model: injections at places, power flows, limits and slopes."""
+
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from offchain.errors import Fault, InputError
+from offchain.grid.circuits import circuit_of
+from offchain.grid.equations import Complexes, Equations, Place, Reals, State
+from offchain.grid.flow import Flow, Summary, describe, summarise
+from offchain.grid.gauges import Sensitivity
+from offchain.grid.limits import Limits
+from offchain.grid.network import Network
+from offchain.grid.phases import check_phases
+from offchain.tables.findings import BadValueError, quoted
+
+__all__ = ["GridModel", "Place", "Sites", "model_of"]
+
+
+class Sites:
+    """Some places, between their own order and the circuit's legs."""
+
+    def __init__(self, shares: Any) -> None:
+        self.shares = shares
+        self._back = shares.T.tocsr()
+
+    def spread(self, power_kva: Complexes | Reals) -> Complexes:
+        """The injections that this power at each place makes."""
+        return np.asarray(self.shares @ power_kva, complex)
+
+    def gather(self, gradients: Complexes) -> Complexes:
+        """The slope at each place, from that at each leg along the last axis."""
+        return np.asarray(self._back @ gradients.T).T
+
+
+class GridModel:
+    def __init__(self, circuit: Equations, places: frozenset[Place]) -> None:
+        self.circuit = circuit
+        self.network = circuit.network
+        self.capacitors = circuit.capacitors
+        self.limits = Limits(circuit, places)
+        self._sites = lru_cache(maxsize=64)(self._new_sites)
+        self.bank_sites = self.sites([(bank.bus, None) for bank in self.capacitors])
+        self._bank_kvar = circuit.bank_kvar.T.tocsr()
+
+    def has_bus(self, bus: str) -> bool:
+        return bus in self.circuit.index
+
+    def sites(self, places: Sequence[Place]) -> Sites:
+        return self._sites(tuple(places))
+
+    def solve(self, injections_kva: Complexes, capacitors_on: Iterable[str] = ()) -> State:
+        """One input has one answer, or raises `NoPowerFlow`."""
+        return self.circuit.solve(injections_kva, capacitors_on)
+
+    def read(self, state: State) -> Complexes:
+        return self.limits.gauges.read(state)
+
+    def linearise(self, state: State) -> Sensitivity:
+        return Sensitivity(self.circuit, state, self.limits.gauges)
+
+    def bank_kvar(self, state: State) -> Reals:
+        """What each bank supplies at these voltages when it is on."""
+        return np.asarray(self._bank_kvar @ np.abs(state.voltages) ** 2)
+
+    def summary(self, state: State) -> Summary:
+        return summarise(self.circuit, state)
+
+    def flow(self, state: State) -> Flow:
+        return describe(self.circuit, state)
+
+    def _new_sites(self, places: tuple[Place, ...]) -> Sites:
+        _check(self.circuit, places)
+        return Sites(self.circuit.shares(places))
+
+
+def model_of(network: Network, places: Iterable[Place] = ()) -> GridModel:
+    """Built once. A trader between two phases adds limits across its own terminals."""
+    circuit = circuit_of(network)
+    between = [p for p in places if p[1] and "-" in p[1] and p[0] in circuit.index]
+    _check(circuit, between)
+    return _model(circuit, frozenset(between))
+
+
+_model = lru_cache(maxsize=4)(GridModel)
+
+
+def _check(circuit: Equations, places: Iterable[Place]) -> None:
+    faults = []
+    for bus, phases in dict.fromkeys(places):
+        if bus not in circuit.index:
+            faults.append(Fault(f"{quoted(bus)} is no live bus of the network"))
+            continue
+        try:
+            check_phases(circuit.network, bus, phases)
+        except BadValueError as error:
+            faults.append(error.at())
+    if faults:
+        raise InputError(*faults)
