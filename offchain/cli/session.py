@@ -85,12 +85,16 @@ def bidding_window(market: "MarketClient", number: int | None) -> "WindowRecord"
 
 
 def own_window(market: "MarketClient", address: str, number: int | None) -> "WindowRecord":
-    """The window asked for, or else the newest in which this address has a bid."""
+    """The window asked for, or else the newest in which this address has a bid, or may bid."""
+    from offchain.ledger.terms import Phase
+
     if number is not None:
         return market.window(number)
     for record in map(market.window, recent_windows(market)):
         if address in record.bids:
             return record
+    if numbers := waiting_windows(market, Phase.BIDDING):
+        return market.window(numbers[-1])
     raise InputError("This trader has no bid in a recent window. Choose one with --window.")
 
 

@@ -8,6 +8,7 @@ import typer
 
 from offchain.cli import accounts, service
 from offchain.cli.console import moment, print_json, say, warn
+from offchain.cli.offers import offers_json, print_offers
 from offchain.cli.options import JsonFlag, KeyOption, with_place
 from offchain.cli.printing import print_traders, print_trades
 from offchain.cli.session import (
@@ -51,6 +52,29 @@ def _step(text: str) -> "Step":
     return step
 
 
+def _offers(record: "WindowRecord", address: str) -> list[dict[str, Any]]:
+    return offers_json(address, record.seats, record.tariffs(), record.names)
+
+
+@app.command()
+@with_place
+def prices(
+    location: Location, key: KeyOption, window: WindowOption = None, as_json: JsonFlag = False
+) -> None:
+    """Show your utility price and tariffs in the window that is open for bids."""
+    from offchain.chain.keys import key_address
+    from offchain.ledger.opening import open_ledger
+
+    with open_ledger(location, read_only=True) as ledger:
+        record = bidding_window(ledger.market, window)
+        offers, currency = _offers(record, key_address(key)), ledger.market.currency
+    if as_json:
+        print_json({"window": record.number, "start": moment(record.terms.start), "offers": offers})
+    else:
+        say(f"Window {record.number}, starting {moment(record.terms.start)}")
+        print_offers(offers, currency)
+
+
 @app.command()
 @with_place
 def bid(
@@ -87,6 +111,9 @@ def bid(
             name = market.names().get(account.address, account.address)
             steps = read_bid(table, name, datetime.fromtimestamp(record.terms.start, UTC), warn)
         seat = Trader(market, account).bid(record, side, min_w, steps, sealed=not in_the_open)
+        print_offers(
+            [o for o in _offers(record, account.address) if o["side"] == seat.side], market.currency
+        )
     warn_of_price_units(steps, seat.utility_price, warn)
     total_kw = kilowatts(sum(each.power_w for each in steps))
     kind = "an open" if in_the_open else "a sealed"
@@ -117,6 +144,7 @@ def _own_result(trader: "Trader", record: "WindowRecord") -> dict[str, Any]:
     best_first = sorted(own.steps, key=lambda s: s.price, reverse=own.side == "buy") if own else []
     steps = [{"kw": kilowatts(w), "price": decimal_text(p)} for w, p in best_first]
     return shown | {
+        "offers": _offers(record, trader.key.address),
         "steps": steps,
         "check": trader.check(record, record.clearing()),
         "trades": [trade for trade in shown["trades"] if name in (trade["buyer"], trade["seller"])],
@@ -144,6 +172,8 @@ def result(
         print_json(own)
     else:
         say(headline(record))
+        if own["phase"] == "bidding":
+            print_offers(own["offers"], currency)
         if own["steps"]:
             say("Your bid: " + ", ".join(f"{s['kw']} kW at {s['price']}" for s in own["steps"]))
         if own["traders"]:

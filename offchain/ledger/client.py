@@ -11,7 +11,8 @@ from contracts import emulated
 from contracts.abi import MARKET, TOKEN, Interface
 from offchain.chain.interface import Call, Chain, ChainError, Transaction
 from offchain.errors import InputError
-from offchain.ledger.record import Event, WindowRecord, decode_event
+from offchain.ledger.events import Event, LostLog, decode_event
+from offchain.ledger.record import WindowRecord
 from offchain.ledger.terms import Phase
 
 Form = Literal["python", "evm"]
@@ -132,10 +133,7 @@ class MarketClient(Contract):
     def _event_in(self, block: int, name: str, subject: int | None = None) -> Event:
         events = self.events(block, block, name, subject)
         if not events:
-            raise ChainError(
-                f"The chain lacks the logs of block {block}, which the market needs. "
-                "Use a node that keeps them, or restore the ledger from a backup."
-            )
+            raise LostLog(f"block {block}")
         return events[0]
 
     def last_window_with(self, reference: bytes) -> int | None:
@@ -149,17 +147,23 @@ class MarketClient(Contract):
 
     def window(self, number: int) -> WindowRecord:
         """Read a window as of the newest confirmed block."""
-        opened_block = self.status(number).opened_block if 0 < number < 2**64 else 0
-        if not opened_block:
+        status = self.status(number if 0 < number < 2**64 else 0)
+        if not (opened_block := status.opened_block):
             count = self.view("window_count")
             raise InputError(f"There is no window {number}: the market has opened {count}.")
-        events = self.events(opened_block, self.chain.head(), subject=number)
-        # An address can look like a window's number.
-        events = [event for event in events if "window" in event.args]
-        if not events or events[0].name != "Opened":
+        head = self.chain.head()
+        if opened_block > head:
             raise ChainError(f"Window {number} is not confirmed yet. Try again shortly.")
+        # An address can look like a window's number.
+        events = [e for e in self.events(opened_block, head, subject=number) if "window" in e.args]
+        if not events:
+            raise LostLog(f"window {number}")
         record = WindowRecord(events)
-        record.names = self.names(record.bids)
+        if record.phase != status.phase and record.phase != self.status(number, block=head).phase:
+            raise LostLog(f"window {number}")
+        record.names = self.names(seat.address for seat in record.seats)
+        if not record.bids.keys() <= record.names.keys():
+            raise LostLog("the traders' admissions")
         return record
 
 

@@ -1,5 +1,6 @@
 """The arguments of the calls that post a window page by page, in the contract's order."""
 
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
@@ -95,7 +96,7 @@ def clearing_pages(record: WindowRecord, clearing: Clearing) -> Iterator[Clearin
     book = _empty_book(record, [claim.price for claim in claims])
     for first, listed in record.listed.items():
         end = first + len(listed["offers"])
-        own = [trade for trade in trades if first <= trade[0] < end]
+        own = trades[bisect_left(trades, (first,)) : bisect_left(trades, (end,))]
         words = [packing.trade_word(*trade) for trade in own]
         yield ClearingPage(
             record.number, first, claims[first:end], listed["tariffs"], words, book[:]

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
-from contracts.abi import MARKET
-from offchain.chain.interface import Log
 from offchain.ledger import packing
+from offchain.ledger.events import Event as Event
+from offchain.ledger.events import LostLog
 from offchain.ledger.terms import Phase, Seat, Terms
 from offchain.ledger.tie_rule import rule_of
 from offchain.market.types import (
@@ -25,26 +25,6 @@ from offchain.market.types import (
 # "answered" and "challenged" bids were sealed, and have been opened by their traders.
 BidState = Literal["open", "sealed", "unreadable", "answered", "challenged"]
 Page = Mapping[str, Any]  # the arguments of a Listed, Cleared or Approved event
-
-
-@dataclass(frozen=True)
-class Event:
-    name: str
-    args: Mapping[str, Any]
-    block: int
-    transaction: bytes
-    index: int
-
-
-def decode_event(log: Log) -> Event | None:
-    decoded = MARKET.decode_log(log.topics, log.data)
-    if decoded is None:
-        return None
-    args = decoded.args
-    if decoded.name == "Admitted" and "\ufffd" in args["name"]:
-        # Names that are not UTF-8 differ on the chain, yet may decode alike.
-        args = {**args, "name": f"{args['name']} ({args['trader']})"}
-    return Event(decoded.name, args, log.block, log.transaction, log.index)
 
 
 @dataclass(frozen=True)
@@ -74,6 +54,8 @@ class WindowRecord:
 
     def __init__(self, events: Iterable[Event], names: Mapping[str, str] | None = None) -> None:
         opened, *later = events
+        if opened.name != "Opened":
+            raise LostLog(f"window {opened.args['window']}")
         self.number: int = opened.args["window"]
         self.terms = Terms(**opened.args["terms"])
         self.utility: str = opened.args["utility"]
@@ -102,6 +84,12 @@ class WindowRecord:
 
     def apply(self, event: Event) -> None:
         self.events.append(event)
+        try:
+            self._fold(event)
+        except KeyError:
+            raise LostLog(f"window {self.number}") from None
+
+    def _fold(self, event: Event) -> None:
         args = event.args
         match event.name:
             case "Advanced":
@@ -127,6 +115,7 @@ class WindowRecord:
             case "Approved":
                 self.approved[args["first_seat"]] = args
             case "Settled":
+                self._expect(args["trader"] in self.bids)
                 self.settled[args["trader"]] = args["net"]
             case "Metered":
                 reading = Reading(args["injected_w"], args["paid"], args["owed"])
@@ -140,8 +129,31 @@ class WindowRecord:
             self.cleared.clear()
         if phase in (Phase.CLEARING, Phase.CLEARED):
             self._is_cleared = phase == Phase.CLEARED
+        self._expect(self._is_whole(phase))
+
+    def _is_whole(self, phase: Phase) -> bool:
+        """Whether all has been seen that the contract needs before it enters this phase."""
+        if phase == Phase.BIDDING:
+            return len(self.seats) == self.terms.buyers + self.terms.sellers
+        if phase == Phase.CLEARED:
+            return self.cleared.keys() == self.listed.keys() and self._has_cleared_bids()
+        if phase in (Phase.APPROVED, Phase.SETTLED):
+            is_paid = phase == Phase.APPROVED or not self.unsettled
+            return self._is_cleared and self.approved.keys() == self.listed.keys() and is_paid
+        return True
+
+    def _has_cleared_bids(self) -> bool:
+        posted = [position for page in self.cleared.values() for position in page["positions"]]
+        used = {n for n, each in enumerate(posted) if each["price"] or each["utility_w"]}
+        used.update(seat for trade in self._peer_trades() for seat in trade[:2])
+        return len(posted) == len(self.seats) and all(self.live_bid(self.seats[n]) for n in used)
+
+    def _expect(self, holds: bool) -> None:
+        if not holds:
+            raise LostLog(f"window {self.number}")
 
     def _list(self, page: Page) -> None:
+        self._expect(page["first_seat"] == len(self.seats))
         self.listed[page["first_seat"]] = page
         for offer in page["offers"]:
             side: Side = "buy" if len(self.seats) < self.terms.buyers else "sell"

@@ -42,6 +42,7 @@ def test_a_bid_locks_funds_until_it_is_replaced_or_cancelled(pilot):
 
 def test_a_traders_mistakes_are_named(pilot):
     assert "No window is open" in pilot.refused("bakery", "bid", "--step", "1@0.3")
+    assert "no bid" in pilot.refused("bakery", "result")
     window = pilot.open()
     for command, cause in [
         (("bid",), "--step or with --table"),
@@ -55,7 +56,6 @@ def test_a_traders_mistakes_are_named(pilot):
         (("bid", "--table", pilot.folder / "missing.csv"), "missing.csv"),
         (("deposit", "0.01"), "holds 0 USD"),
         (("deposit", "NaN"), "AMOUNT"),
-        (("result",), "no bid"),
         (("release", window), "not overdue"),
     ]:
         assert cause in pilot.refused("bakery", *command)
@@ -148,3 +148,17 @@ def test_processes_take_turns_on_an_embedded_ledger(pilot, expected):
         oracle.says("is serving")
         assert oracle.stop() == 0
     pilot.check_books(expected, window)
+
+
+def test_a_trader_is_shown_its_utility_price_and_tariffs_while_bidding_is_open(pilot):
+    pilot.open()
+    (offer,) = json.loads(pilot.ok("bakery", "prices", "--json"))["offers"]
+    assert offer == {
+        "side": "buy",
+        "utility_price": "0.3",
+        "tariffs": [{"tariff": "0.01", "peers": ["solar-farm"]}],
+    }
+    for command in (("result",), ("bid", "--step", "5@0.3")):
+        shown = pilot.ok("bakery", *command)
+        assert "The utility sells to you at 0.3 USD per kWh." in shown
+        assert "Tariff 0.01 to buy from" in shown

@@ -10,7 +10,7 @@ from offchain.chain.interface import Log, Transaction
 from offchain.ledger.audit.findings import Wrong
 from offchain.ledger.audit.relayed import relayed_calls
 from offchain.ledger.client import MarketClient
-from offchain.ledger.record import Event, decode_event
+from offchain.ledger.events import Event, decode_event
 
 _NOT_BY_THE_RULES = ("", "out of gas", "invalid operation")
 

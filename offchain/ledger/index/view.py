@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypeVar
 
+from offchain.ledger.events import LostLog
 from offchain.ledger.index.figures import Figures, Outcome
 from offchain.ledger.index.statement import Line, Sums
 from offchain.ledger.index.store import Damaged, unpack
@@ -118,7 +119,9 @@ class View:
     def opened(self, window: int) -> dict[str, Any]:
         """The arguments of the window's `Opened` event."""
         query = "SELECT args FROM events WHERE name = 'Opened' AND window = ?"
-        return _made(dict, (self._one(query, window) or [None])[0])
+        if (row := self._one(query, window)) is None:
+            raise LostLog(f"window {window}")
+        return _made(dict, row[0])
 
     def windows(self, first: int, last: int) -> list[WindowRow]:
         rows = self._all(
