@@ -13,9 +13,4 @@ def own_flow(network: Network) -> tuple[Flow, tuple[str, ...]]:
 
 
 def flow_json(flow: Flow) -> dict[str, object]:
-    return {
-        "load_kw": flow.load_kw,
-        "loss_kw": flow.loss_kw,
-        "phases": 3 if flow.outlets_pu else 1,
-        "voltages_pu": dict(flow.voltages_pu),
-    }
+    return {"load_kw": flow.load_kw, "loss_kw": flow.loss_kw, "voltages_pu": dict(flow.voltages_pu)}
