@@ -13,6 +13,7 @@ from pathlib import Path
 from contracts.limits import MAX_BUYERS, MAX_SELLERS
 from offchain.market.clearing import clear
 from offchain.market.types import Bid, Market, Step
+from offchain.market.zones import ZoneTariffs
 from offchain.tables.writing import write_csv
 from offchain.units import decimal_text, kilowatts
 
@@ -21,31 +22,42 @@ POWER_FACTORS = {"buy": 0.95, "sell": 1.0}
 X_OVER_R = 0.7
 CLEARED_SWING_PU = 0.06  # against a band of 0.05
 SETTINGS = """\
-# Synthetic: scripts/make_market.py --buyers {buyers} --sellers {sellers} --seed {seed}
+# Synthetic: scripts/make_market.py --buyers {buyers} --sellers {sellers} --seed {seed}{zones}
 name = "synthetic-{buyers}x{sellers}"
 currency = "USD"
 window_minutes = 15
 """
 
 
-def synthetic_market(buyers: int = 850, sellers: int = 100, seed: int = 0) -> Market:
-    """The bids and tariffs of the case that `make_market` writes."""
+def synthetic_market(
+    buyers: int = 850, sellers: int = 100, seed: int = 0, zones: int = 0
+) -> Market:
+    """The bids and tariffs of the case that `make_market` writes: by pair, unless in zones."""
     draw = random.Random(seed)
     supply_w = 9_000 * buyers / sellers
     demand = [_buyer(draw, f"B{number}") for number in range(1, buyers + 1)]
     supply = [_seller(draw, f"S{number}", supply_w) for number in range(1, sellers + 1)]
-    tariffs = {(b.trader, s.trader): draw.randint(5_000, 30_000) for b in demand for s in supply}
-    return Market((*demand, *supply), tariffs, 900)
+    if not zones:
+        pairs = {(b.trader, s.trader): draw.randint(5_000, 30_000) for b in demand for s in supply}
+        return Market((*demand, *supply), pairs, 900)
+    names = [f"Z{number}" for number in range(1, zones + 1)]
+    table = {(zone, other): draw.randint(5_000, 30_000) for zone in names for other in names}
+    places = [{bid.trader: draw.choice(names) for bid in side} for side in (demand, supply)]
+    return Market((*demand, *supply), ZoneTariffs(places[0], places[1], table), 900)
 
 
-def make_market(folder: Path, buyers: int = 850, sellers: int = 100, seed: int = 0) -> Path:
+def make_market(
+    folder: Path, buyers: int = 850, sellers: int = 100, seed: int = 0, zones: int = 0
+) -> Path:
     """Write the case, with one bus for each buyer besides the substation, and give its folder."""
-    market = synthetic_market(buyers, sellers, seed)
+    market = synthetic_market(buyers, sellers, seed, zones)
     draw = random.Random(f"feeder {seed}")
     buses = [*range(1, buyers + 1), *(draw.randint(1, buyers) for _ in range(sellers))]
     bus_of = {bid.trader: bus for bid, bus in zip(market.bids, buses, strict=True)}
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / "case.toml").write_text(SETTINGS.format(buyers=buyers, sellers=sellers, seed=seed))
+    option = f" --zones {zones}" if zones else ""
+    settings = SETTINGS.format(buyers=buyers, sellers=sellers, seed=seed, zones=option)
+    (folder / "case.toml").write_text(settings)
     _write_market(folder, market, bus_of)
     _write_feeder(folder, draw, _cleared_draw_kva(market, bus_of, buyers + 1))
     return folder
@@ -69,14 +81,18 @@ def _seller(draw: random.Random, name: str, mean_w: float) -> Bid:
 
 def _write_market(folder: Path, market: Market, bus_of: Mapping[str, int]) -> None:
     all_or_nothing = [bid.trader for bid in market.bids if bid.side == "sell"][9::10]
+    zoned = market.tariffs if isinstance(market.tariffs, ZoneTariffs) else None
+    zone_of = {} if zoned is None else {**zoned.buyers, **zoned.sellers}
+    columns = ["trader", "side", "bus", "utility_price", "min_kw", "power_factor", "curtailment"]
     write_csv(
         folder / "traders.csv",
-        ("trader", "side", "bus", "utility_price", "min_kw", "power_factor", "curtailment"),
+        [*columns, "zone"] if zone_of else columns,
         (
             (
                 *(bid.trader, bid.side, bus_of[bid.trader], decimal_text(bid.utility_price)),
                 *(kilowatts(bid.min_w), POWER_FACTORS[bid.side]),
                 "full" if bid.trader in all_or_nothing else "partial",
+                *([zone_of[bid.trader]] if zone_of else []),
             )
             for bid in market.bids
         ),
@@ -90,10 +106,12 @@ def _write_market(folder: Path, market: Market, bus_of: Mapping[str, int]) -> No
             for step in bid.steps
         ),
     )
+    ends = ("buyer", "seller") if zoned is None else ("buyer_zone", "seller_zone")
+    tariffs = market.tariffs if zoned is None else zoned.table
     write_csv(
         folder / "tariffs.csv",
-        ("buyer", "seller", "tariff"),
-        ((*pair, decimal_text(tariff)) for pair, tariff in market.tariffs.items()),
+        (*ends, "tariff"),
+        ((*pair, decimal_text(tariff)) for pair, tariff in tariffs.items()),
     )
 
 
@@ -143,13 +161,16 @@ def main() -> None:
     parser.add_argument("--buyers", type=int, default=850, help="default: %(default)s")
     parser.add_argument("--sellers", type=int, default=100, help="default: %(default)s")
     parser.add_argument("--seed", type=int, default=0, help="default: %(default)s")
+    parser.add_argument("--zones", type=int, default=0, help="default: a tariff for each pair")
     options = parser.parse_args()
+    if options.zones < 0:
+        parser.error("--zones cannot be negative")
     if not (0 < options.buyers <= MAX_BUYERS and 0 < options.sellers <= MAX_SELLERS):
         parser.error(f"a market has 1 to {MAX_BUYERS} buyers and 1 to {MAX_SELLERS} sellers")
     folder: Path = options.folder
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         parser.error(f"{folder} is not an empty folder")
-    print(make_market(folder, options.buyers, options.sellers, options.seed))
+    print(make_market(folder, options.buyers, options.sellers, options.seed, options.zones))
 
 
 if __name__ == "__main__":

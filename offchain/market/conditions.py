@@ -2,8 +2,10 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from operator import attrgetter
 
 from offchain.market.types import Bid, Clearing, Market, Position, Step, Trade
+from offchain.market.zones import ZoneTariffs, best_offers
 from offchain.units import decimal_text, kilowatts
 
 
@@ -14,14 +16,17 @@ def sign(bid: Bid) -> int:
 
 def merit_order(bid: Bid) -> list[Step]:
     """The steps as they are filled: a buyer's dearest first, a seller's cheapest first."""
-    return sorted(bid.steps, key=lambda step: step.price, reverse=bid.side == "buy")
+    return sorted(bid.steps, key=attrgetter("price"), reverse=bid.side == "buy")
 
 
 def best_answers(bid: Bid, price: int) -> tuple[int, int]:
     """The least and the most watts that serve the trader best at a price."""
-    direction = sign(bid)
-    better_w = sum(step.power_w for step in bid.steps if direction * (step.price - price) > 0)
-    equal_w = sum(step.power_w for step in bid.steps if step.price == price)
+    is_buyer, better_w, equal_w = bid.side == "buy", 0, 0
+    for power_w, limit in bid.steps:
+        if limit == price:
+            equal_w += power_w
+        elif (limit > price) == is_buyer:
+            better_w += power_w
     return max(bid.min_w, better_w), max(bid.min_w, better_w + equal_w)
 
 
@@ -69,9 +74,17 @@ def _open_gains(
 ) -> Iterator[str]:
     buyers = {name: prices[name] for name, bid in bids.items() if bid.side == "buy"}
     sellers = {name: prices[name] for name, bid in bids.items() if bid.side == "sell"}
-    for (buyer, seller), tariff in market.tariffs.items():
-        if buyer in buyers and seller in sellers and buyers[buyer] - sellers[seller] > tariff:
-            yield f"condition 1: {buyer}'s price is above {seller}'s by more than their tariff"
+    if isinstance(market.tariffs, ZoneTariffs):
+        offers = best_offers(market.tariffs, buyers, sellers).items()
+        gaining = [(b, s) for b, (ask, s) in offers if b in buyers and buyers[b] > ask]
+    else:
+        gaining = [
+            (buyer, seller)
+            for (buyer, seller), tariff in market.tariffs.items()
+            if buyer in buyers and seller in sellers and buyers[buyer] - sellers[seller] > tariff
+        ]
+    for buyer, seller in gaining:
+        yield f"condition 1: {buyer}'s price is above {seller}'s by more than their tariff"
 
 
 def _trade_faults(

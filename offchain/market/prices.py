@@ -31,24 +31,36 @@ def middle_prices(market: Market, trades: Sequence[Trade]) -> dict[str, int]:
     if names := [name for name, _ in strangers if name is not None]:
         raise NotOptimal(f"{min(names)} trades with no bid on that side")
 
-    prices = central_prices(book, flow_w).tolist()
-    for bid, price, peer_w in zip(book.bids, prices, book.peer_w(flow_w).tolist(), strict=True):
-        own_w = total_w[bid.trader, bid.side]
-        if not is_best_answer(bid, price, own_w) or (own_w > peer_w and price != bid.utility_price):
+    prices = dict(
+        zip((bid.trader for bid in book.bids), central_prices(book, flow_w).tolist(), strict=True)
+    )
+    for trade in trades:
+        if trade.cleared_w and trade.buyer is not None and trade.seller is not None:
+            pair = trade.buyer, trade.seller
+            if prices[trade.buyer] - prices[trade.seller] != market.tariffs[pair]:
+                raise NotOptimal(f"no price supports what {trade.buyer} trades with {trade.seller}")
+    with_utility = {
+        t.buyer or t.seller for t in trades if t.cleared_w and None in (t.buyer, t.seller)
+    }
+    for bid in book.bids:
+        price = prices[bid.trader]
+        is_off = bid.trader in with_utility and price != bid.utility_price
+        if is_off or not is_best_answer(bid, price, total_w[bid.trader, bid.side]):
             raise NotOptimal(f"no price supports what {bid.trader} trades")
-    return {bid.trader: price for bid, price in zip(book.bids, prices, strict=True)}
+    return prices
 
 
 def _pair_flows(book: MarketArrays, trades: Sequence[Trade]) -> Integers:
-    numbers = {bid.trader: number for number, bid in enumerate(book.bids)}
-    flow_w = np.zeros_like(book.pairs.tariff)
+    hubs = dict(zip((bid.trader for bid in book.bids), book.hub.tolist(), strict=True))
+    keys = book.pairs.buyer * len(book.hubs) + book.pairs.seller
+    flow_w = np.zeros_like(keys)
     for trade in trades:
         if trade.buyer is None or trade.seller is None:
             continue
-        buyer = numbers.get(trade.buyer, -1)
-        first, end = np.searchsorted(book.pairs.buyer, [buyer, buyer + 1])
-        found = np.flatnonzero(book.pairs.seller[first:end] == numbers.get(trade.seller, -1))
-        if not len(found):
+        is_known = trade.buyer in hubs and trade.seller in hubs
+        key = hubs[trade.buyer] * len(book.hubs) + hubs[trade.seller] if is_known else -1
+        pair = keys.searchsorted(key)
+        if pair == len(keys) or keys[pair] != key:
             raise NotOptimal(f"{trade.buyer} and {trade.seller} are no allowed pair")
-        flow_w[first + found[0]] += trade.cleared_w
+        flow_w[pair] += trade.cleared_w
     return flow_w

@@ -63,3 +63,47 @@ def among(
             tariffs.table,
         )
     return {pair: t for pair, t in tariffs.items() if pair[0] in buying and pair[1] in selling}
+
+
+def best_offers(
+    tariffs: Mapping[Pair, int], buyer_prices: Mapping[str, int], seller_prices: Mapping[str, int]
+) -> dict[str, tuple[int, str]]:
+    """What each trader's best allowed partner offers it after their tariff, and who that is.
+
+    For a buyer it is the lowest seller's price plus tariff, and for a seller the highest buyer's
+    price less tariff. Only traders with a price count, and one with no partner is left out.
+    """
+    if isinstance(tariffs, ZoneTariffs):
+        return _best_by_zone(tariffs, buyer_prices, seller_prices)
+    asks: dict[str, tuple[int, str]] = {}
+    bids: dict[str, tuple[int, str]] = {}  # negated, so that the least is the best here too
+    for (buyer, seller), tariff in tariffs.items():
+        if buyer in buyer_prices and seller in seller_prices:
+            ask, bid = (
+                (seller_prices[seller] + tariff, seller),
+                (tariff - buyer_prices[buyer], buyer),
+            )
+            asks[buyer] = min(ask, asks.get(buyer, ask))
+            bids[seller] = min(bid, bids.get(seller, bid))
+    return asks | {seller: (-price, buyer) for seller, (price, buyer) in bids.items()}
+
+
+def _best_by_zone(
+    tariffs: ZoneTariffs, buyer_prices: Mapping[str, int], seller_prices: Mapping[str, int]
+) -> dict[str, tuple[int, str]]:
+    """Each zone's highest buyer and lowest seller stand for it."""
+    buyers = [name for name in buyer_prices if name in tariffs.buyers]
+    sellers = [name for name in seller_prices if name in tariffs.sellers]
+    buyers.sort(key=lambda name: (-buyer_prices[name], name), reverse=True)
+    sellers.sort(key=lambda name: (seller_prices[name], name), reverse=True)
+    highest = {tariffs.buyers[name]: name for name in buyers}
+    lowest = {tariffs.sellers[name]: name for name in sellers}
+    pairs = {
+        (highest[zone], lowest[other]): tariff
+        for (zone, other), tariff in tariffs.table.items()
+        if zone in highest and other in lowest
+    }
+    offers = best_offers(pairs, buyer_prices, seller_prices)
+    leaders = {name: highest[tariffs.buyers[name]] for name in buyers}
+    leaders |= {name: lowest[tariffs.sellers[name]] for name in sellers}
+    return {name: offers[leader] for name, leader in leaders.items() if leader in offers}

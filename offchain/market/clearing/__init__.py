@@ -1,35 +1,46 @@
 """Stage 1: the trades and prices that maximise welfare, exactly and in whole numbers."""
 
-from collections.abc import Iterator
-
-import numpy as np
-
 from contracts.money import WATT_SECONDS_PER_KWH
-from offchain.market.clearing.arrays import Integers, MarketArrays, fallback_w, open_book
+from offchain.market.clearing.arrays import MarketArrays, open_book
+from offchain.market.clearing.by_names import by_names
+from offchain.market.clearing.pairing import pair_off
 from offchain.market.clearing.residual import make_optimal
+from offchain.market.clearing.sharing import shared_totals
 from offchain.market.clearing.solver import estimate_flows
-from offchain.market.clearing.ties import break_ties
+from offchain.market.clearing.ties import Flows, find_ties
 from offchain.market.conditions import merit_order, sign
 from offchain.market.types import Bid, Clearing, Market, Position, Trade, trade_order
 
 
 def clear(market: Market) -> Clearing:
-    """Clear one window. The result depends on the bids and tariffs alone, not on their order."""
+    """Clear one window. The order of bids does not matter, nor whether tariffs go by zone."""
     book = open_book(market)
     flow_w, prices = make_optimal(book, estimate_flows(book))
-    flow_w = break_ties(book, flow_w, prices)
-    positions: list[Position] = []
-    trades = list(_peer_trades(book, flow_w, prices))
-    totals = zip(book.bids, prices.tolist(), book.peer_w(flow_w).tolist(), strict=True)
-    for bid, price, peer_w in totals:
-        total_w = max(peer_w, fallback_w(bid))
+    peer_trades: Flows = {}
+    if len(flow_w) and (ties := find_ties(book, flow_w, prices)).links:
+        peer_trades = pair_off(ties, shared_totals(ties), market)
+        if market.ties == "names":
+            peer_trades = by_names(ties, peer_trades)
+    return _result(book, peer_trades, prices.tolist(), market.turn)
+
+
+def _result(book: MarketArrays, peer_trades: Flows, prices: list[int], turn: int) -> Clearing:
+    """Add each trader's trade with the utility, for what its peers left it short of."""
+    bids, peers_w = book.bids, [0] * len(book.bids)
+    positions, trades = [], []
+    for (b, s), power_w in peer_trades.items():
+        trades.append(Trade(bids[b].trader, bids[s].trader, power_w, prices[b], prices[s]))
+        peers_w[b] += power_w
+        peers_w[s] += power_w
+    for bid, price, peer_w, fallback_w in zip(bids, prices, peers_w, book.fallback_w, strict=True):
+        total_w = max(peer_w, fallback_w)
         positions.append(
             Position(bid.trader, bid.side, bid.utility_price, bid.min_w, price, total_w)
         )
         if total_w > peer_w:
             buyer, seller = (bid.trader, None) if bid.side == "buy" else (None, bid.trader)
             trades.append(Trade(buyer, seller, total_w - peer_w, price, price))
-    return Clearing(tuple(positions), tuple(sorted(trades, key=trade_order)))
+    return Clearing(tuple(positions), tuple(sorted(trades, key=trade_order)), turn)
 
 
 def welfare(market: Market, clearing: Clearing) -> int:
@@ -51,10 +62,3 @@ def _worth(bid: Bid, total_w: int) -> int:
         worth += filled_w * step.price
         total_w -= filled_w
     return sign(bid) * worth
-
-
-def _peer_trades(book: MarketArrays, flow_w: Integers, prices: Integers) -> Iterator[Trade]:
-    for pair in np.flatnonzero(flow_w):
-        buyer, seller = book.pairs.buyer[pair], book.pairs.seller[pair]
-        names = book.bids[buyer].trader, book.bids[seller].trader
-        yield Trade(*names, int(flow_w[pair]), int(prices[buyer]), int(prices[seller]))

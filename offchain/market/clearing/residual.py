@@ -6,6 +6,7 @@ that is not peer trade. A cycle of negative cost is a way to raise welfare. Wher
 the distances from the root are the highest prices, and those to the root, negated, the lowest.
 """
 
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from offchain.market.clearing.arrays import Integers, MarketArrays
 # More than any path's cost or any quantity, and far enough from overflow to add a cost to.
 ENDLESS = 2**61
 NONE = -1
+_SWEEPS_PER_LOOK = 8  # cycles are rare, and looking for one costs more than a sweep
 
 
 class Arcs(NamedTuple):
@@ -35,11 +37,18 @@ class _NegativeCycle(NotOptimal):
 
 
 def central_prices(book: MarketArrays, flow_w: Integers) -> Integers:
-    """The floored mean of the highest and the lowest prices that support optimal quantities."""
-    arcs, root = _open_moves(book, flow_w), len(book.bids)
-    highest = _distances(arcs.tail, arcs.head, arcs.cost, root)
-    lowest = -_distances(arcs.head, arcs.tail, arcs.cost, root)
-    return (highest + lowest)[:root] // 2
+    """Each trader's floored mean of the highest and lowest prices that support optimal quantities.
+
+    A trader has its hub's range, unless it is priced out: then its own first watt and its own
+    utility price bound it.
+    """
+    arcs, root, traders = _open_moves(book, flow_w), len(book.hubs), book.traders
+    highest = _distances(arcs.tail, arcs.head, arcs.cost, root)[book.hub]
+    lowest = -_distances(arcs.head, arcs.tail, arcs.cost, root)[book.hub]
+    utility, first = traders.utility_price, traders.first_price
+    buying = np.minimum(highest, utility) + np.minimum(lowest, first)
+    selling = np.maximum(highest, first) + np.maximum(lowest, utility)
+    return np.where(traders.sign > 0, buying, selling) // 2
 
 
 def make_optimal(book: MarketArrays, estimate_w: Integers) -> tuple[Integers, Integers]:
@@ -54,7 +63,7 @@ def make_optimal(book: MarketArrays, estimate_w: Integers) -> tuple[Integers, In
 
 def _within_bids(book: MarketArrays, estimate_w: Integers) -> Integers:
     flow_w = np.maximum(estimate_w, 0)
-    left_w = [bid.max_w for bid in book.bids]
+    left_w = book.hubs.total_w().tolist()
     for pair in np.flatnonzero(flow_w):
         buyer, seller = book.pairs.buyer[pair], book.pairs.seller[pair]
         flow_w[pair] = kept_w = min(int(flow_w[pair]), left_w[buyer], left_w[seller])
@@ -65,24 +74,26 @@ def _within_bids(book: MarketArrays, estimate_w: Integers) -> Integers:
 
 def _open_moves(book: MarketArrays, flow_w: Integers) -> Arcs:
     """First each pair's increase, then each trading pair's decrease, then the root's arcs."""
-    pairs, curves, root = book.pairs, book.curves, len(book.bids)
+    pairs, curves, root = book.pairs, book.hubs.curves, len(book.hubs)
 
-    def with_root(trader: Integers, inward: Integers, price: Integers, room_w: Integers) -> Arcs:
-        tail, head = np.where(inward > 0, root, trader), np.where(inward > 0, trader, root)
-        return Arcs(*(column[room_w > 0] for column in (tail, head, inward * price, room_w)))
+    def with_root(hub: Integers, inward: Integers, price: Integers, room_w: Integers) -> Arcs:
+        is_inward = inward > 0
+        tail, head = np.where(is_inward, root, hub), np.where(is_inward, hub, root)
+        return Arcs(tail, head, inward * price, room_w)
 
     used = np.flatnonzero(flow_w)
-    filled_w = np.clip(book.peer_w(flow_w)[curves.trader] - curves.start_w, 0, curves.width_w)
-    side = book.sign[curves.trader]
-    utility_prices = np.array([bid.utility_price for bid in book.bids], np.int64)
+    filled_w = np.clip(book.peer_w(flow_w)[curves.owner] - curves.start_w, 0, curves.width_w)
+    side = book.hubs.sign[curves.owner]
     groups = (
         Arcs(pairs.seller, pairs.buyer, pairs.tariff, np.full_like(flow_w, ENDLESS)),
         Arcs(pairs.buyer[used], pairs.seller[used], -pairs.tariff[used], flow_w[used]),
-        with_root(curves.trader, side, curves.price, filled_w),
-        with_root(curves.trader, -side, curves.price, curves.width_w - filled_w),
-        with_root(np.arange(root), book.sign, utility_prices, np.full(root, ENDLESS)),
+        with_root(curves.owner, side, curves.price, filled_w),
+        with_root(curves.owner, -side, curves.price, curves.width_w - filled_w),
+        with_root(np.arange(root), book.hubs.sign, book.hubs.utility_price, np.full(root, ENDLESS)),
     )
-    return Arcs(*(np.concatenate(column) for column in zip(*groups, strict=True)))
+    columns = [np.concatenate(column) for column in zip(*groups, strict=True)]
+    is_open = columns[-1] > 0
+    return Arcs(*(column[is_open] for column in columns))
 
 
 def _push(book: MarketArrays, flow_w: Integers, cycle: list[int]) -> None:
@@ -101,17 +112,19 @@ def _distances(tail: Integers, head: Integers, cost: Integers, root: int) -> Int
     distance[root] = 0
     last_arc = np.full(root + 1, NONE)
     moved = distance == 0
-    while moved.any():
-        arcs = np.flatnonzero(moved[tail])
+    for sweep in count(1):
+        arcs = moved[tail].nonzero()[0]
         offer = distance[tail[arcs]] + cost[arcs]
         shorter = offer < distance[head[arcs]]
         arcs, offer = arcs[shorter], offer[shorter]
+        if not len(arcs):
+            break
         np.minimum.at(distance, head[arcs], offer)
         arcs = arcs[offer == distance[head[arcs]]]
         last_arc[head[arcs]] = arcs
-        moved = np.zeros_like(moved)
+        moved[:] = False
         moved[head[arcs]] = True
-        if len(arcs) and (cycle := _cycle(tail, last_arc)):
+        if sweep % _SWEEPS_PER_LOOK == 0 and (cycle := _cycle(tail, last_arc)):
             raise _NegativeCycle(cycle)
     return distance
 

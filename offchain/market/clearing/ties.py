@@ -1,118 +1,75 @@
-"""Choosing one of the optimal sets of quantities, whichever of them the solver found.
+"""What the prices leave open: which quantities are as good as those that the solver found.
 
-First each trader in name order trades as much with its peers as it can, then each pair, by buyer
-and then seller. Only one optimum does that. It is a corner of the optimal set, so its trades
-form no cycle.
+Any quantities are optimal that keep each trader within its best answers, and use only pairs whose
+prices differ by exactly their tariff. Traders with the same such partners form a group. Groups
+follow from the prices alone, so they are the same whether tariffs go by zone or by pair.
 """
 
-from collections.abc import Iterator
-from itertools import groupby, pairwise
-from operator import itemgetter
+from collections import defaultdict
+from dataclasses import dataclass
 
 import numpy as np
 
 from offchain.market.clearing.arrays import Integers, MarketArrays
-from offchain.market.clearing.residual import ENDLESS
-from offchain.market.conditions import best_answers
 
-EVERY_NODE = -1
+Flows = dict[tuple[int, int], int]  # watts by buyer and seller
 
 
-def _members(nodes: int) -> Iterator[int]:
-    while nodes:
-        node = nodes.bit_length() - 1
-        yield node
-        nodes ^= 1 << node
+@dataclass(frozen=True)
+class Ties:
+    """A trader's total with its peers may be `least_w` plus any part of `tied_w`.
 
-
-class _Slack:
-    """The watts that can move between nodes at no cost in welfare.
-
-    Sets of nodes are the bits of an integer, which keeps searches short where all pairs tie.
+    `groups` holds traders' numbers, and is in order of each group's first. `links` has every pair
+    of groups that may trade, with the quantities of some optimum.
     """
 
-    def __init__(self, size: int) -> None:
-        self.room_w: dict[tuple[int, int], int] = {}
-        self.after = [0] * size
-        self.before = [0] * size
+    is_buyer: list[bool]
+    least_w: list[int]
+    tied_w: list[int]
+    groups: list[list[int]]
+    links: Flows
 
-    def widen(self, tail: int, head: int, by_w: int) -> None:
-        old_w = self.room_w.get((tail, head), 0)
-        self.room_w[tail, head] = old_w + by_w
-        if (old_w == 0) != (old_w + by_w == 0):
-            self.after[tail] ^= 1 << head
-            self.before[head] ^= 1 << tail
+    def buys(self, group: int) -> bool:
+        return self.is_buyer[self.groups[group][0]]
 
-    def close(self, tail: int, head: int) -> int:
-        room_w = self.room_w.get((tail, head), 0)
-        self.widen(tail, head, -room_w)
-        return room_w
-
-    def fill(self, tail: int, head: int, reach: int = EVERY_NODE) -> tuple[int, int]:
-        """Send the most along one arc and fix it there.
-
-        Takes and gives back the nodes that `head` may still reach, since that set only shrinks.
-        The first result is what the arc then carries.
-        """
-        room_w, carried_w = self.close(tail, head), self.close(head, tail)
-        while room_w and reach >> tail & 1 and self.before[tail]:
-            levels = self._search(head, tail)
-            if not levels[-1]:
-                return carried_w, sum(levels)
-            path = list(pairwise(self._trace(levels, tail)))
-            amount_w = min(room_w, *(self.room_w[arc] for arc in path))
-            for start, end in path:
-                self.widen(start, end, -amount_w)
-                self.widen(end, start, amount_w)
-            room_w, carried_w = room_w - amount_w, carried_w + amount_w
-        return carried_w, reach
-
-    def _search(self, start: int, end: int) -> list[int]:
-        """The nodes at each distance from `start`, up to a neighbour of `end` or an empty set."""
-        levels = [seen := 1 << start]
-        while levels[-1] and not levels[-1] & self.before[end]:
-            found = 0
-            for node in _members(levels[-1]):
-                found |= self.after[node]
-            levels.append(found & ~seen)
-            seen |= found
-        return levels
-
-    def _trace(self, levels: list[int], end: int) -> list[int]:
-        path = [end]
-        for level in reversed(levels):
-            path.append(next(_members(level & self.before[path[-1]])))
-        return path[::-1]
+    def sums(self, by_trader: list[int]) -> list[int]:
+        return [sum(map(by_trader.__getitem__, group)) for group in self.groups]
 
 
-def break_ties(book: MarketArrays, flow_w: Integers, prices: Integers) -> Integers:
-    """Move from any optimal quantities, with prices that support them, to the chosen ones."""
-    pairs, root = book.pairs, len(book.bids)
-    tight = np.flatnonzero(prices[pairs.buyer] - prices[pairs.seller] == pairs.tariff)
-    rows = np.column_stack((tight, pairs.buyer[tight], pairs.seller[tight], flow_w[tight])).tolist()
-    slack = _Slack(root + 1)
-    for _, buyer, seller, pair_w in rows:
-        slack.widen(seller, buyer, ENDLESS)
-        if pair_w:
-            slack.widen(buyer, seller, pair_w)
-    _fix_traders(slack, book, book.peer_w(flow_w).tolist(), prices.tolist())
+def find_ties(book: MarketArrays, flow_w: Integers, prices: Integers) -> Ties:
+    """`flow_w` are any optimal quantities between hubs, and `prices` support them."""
+    traders, curves = book.traders, book.traders.curves
+    gain = traders.sign[curves.owner] * (curves.price - prices[curves.owner])
+    least_w, tied_w = traders.total_w(gain > 0), traders.total_w(gain == 0)
+    # A hub trades at its highest buyer's price, or its lowest seller's.
+    keenness = traders.sign * prices
+    best = np.full(len(book.hubs), np.iinfo(np.int64).min)
+    np.maximum.at(best, book.hub, keenness)
+    willing = np.flatnonzero((keenness == best[book.hub]) & (least_w + tied_w > 0))
+    hub_links = _tight_pairs(book, flow_w, best, book.hub[willing])
 
-    chosen_w = np.zeros_like(flow_w)
-    for buyer, own in groupby(rows, key=itemgetter(1)):
-        reach = EVERY_NODE
-        for pair, _, seller, _ in own:
-            if not slack.after[buyer]:
-                break
-            chosen_w[pair], reach = slack.fill(seller, buyer, reach)
-    return chosen_w
+    partners: dict[int, list[int]] = defaultdict(list)
+    for buyer, seller in hub_links:
+        partners[buyer].append(seller)
+        partners[seller].append(buyer)
+    kinds = {hub: frozenset(others) for hub, others in partners.items()}
+    alike: dict[frozenset[int], list[int]] = defaultdict(list)
+    for trader, hub in zip(willing.tolist(), book.hub[willing].tolist(), strict=True):
+        if hub in kinds:
+            alike[kinds[hub]].append(trader)
+    numbers = {kind: number for number, kind in enumerate(alike)}
+    group_of = {hub: numbers[kind] for hub, kind in kinds.items()}
+    links: Flows = defaultdict(int)
+    for (buyer, seller), power_w in hub_links.items():
+        links[group_of[buyer], group_of[seller]] += power_w
+    is_buyer = (traders.sign > 0).tolist()
+    return Ties(is_buyer, least_w.tolist(), tied_w.tolist(), list(alike.values()), dict(links))
 
 
-def _fix_traders(slack: _Slack, book: MarketArrays, peer_w: list[int], prices: list[int]) -> None:
-    root = len(book.bids)
-    arcs = [(n, root) if bid.side == "buy" else (root, n) for n, bid in enumerate(book.bids)]
-    for bid, (tail, head), now_w, price in zip(book.bids, arcs, peer_w, prices, strict=True):
-        least_w, most_w = best_answers(bid, price)
-        slack.widen(tail, head, most_w - now_w)
-        slack.widen(head, tail, now_w if price == bid.utility_price else now_w - least_w)
-    for tail, head in arcs:
-        slack.fill(tail, head)
+def _tight_pairs(book: MarketArrays, flow_w: Integers, best: Integers, willing: Integers) -> Flows:
+    pairs, is_willing = book.pairs, np.zeros(len(book.hubs), bool)
+    is_willing[willing] = True
+    tight = np.flatnonzero(best[pairs.buyer] + best[pairs.seller] == pairs.tariff)
+    tight = tight[is_willing[pairs.buyer[tight]] & is_willing[pairs.seller[tight]]]
+    ends = zip(pairs.buyer[tight].tolist(), pairs.seller[tight].tolist(), strict=True)
+    return dict(zip(ends, flow_w[tight].tolist(), strict=True))

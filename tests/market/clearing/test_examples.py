@@ -18,7 +18,7 @@ EXPECTED = Path(__file__).parents[2] / "data" / "expected"
 @pytest.mark.parametrize("name", ["tiny", "ieee33", "ieee123", "sagging", "congested"])
 def test_a_bundled_case_clears_to_its_expected_welfare_and_watts(name):
     expected = json.loads((EXPECTED / f"{name}.json").read_text(), parse_float=Decimal)
-    market = read_case(name).windows[0].market
+    market = replace(read_case(name).windows[0].market, ties="names")
     clearing = clear(market)
     assert welfare(market, clearing) == expected["welfare"] * 10**6
     assert {
@@ -91,10 +91,10 @@ def test_an_idle_trader_with_no_pair_is_priced_between_its_best_step_and_the_uti
     assert prices(clear(replace(market, tariffs={}))) == {"b": 200_000, "s": 350_000}
 
 
-def test_when_all_is_tied_peers_trade_the_most_and_earlier_names_come_first():
+def test_by_names_peers_trade_the_most_and_earlier_names_come_first():
     buyers = [buyer(name, (4, 260_000)) for name in "cab"]
     sellers = [seller(name, (5, 250_000)) for name in "yx"]
-    assert quantities(clear(market_of(*buyers, *sellers))) == {
+    assert quantities(clear(replace(market_of(*buyers, *sellers), ties="names"))) == {
         ("a", "x"): 4,
         ("b", "x"): 1,
         ("b", "y"): 3,

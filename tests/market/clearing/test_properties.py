@@ -75,13 +75,14 @@ def test_the_four_conditions_hold_and_peer_trades_form_a_forest(kind):
 def test_an_exact_independent_solver_finds_the_same_welfare_and_trades(kind):
     for seed in range(100):
         market = replace(random_market(kind, seed), seconds=3_600_000)  # so that nothing rounds
-        clearing = clear(market)
+        clearing = clear(replace(market, ties="names"))
+        assert welfare(market, clear(market)) == welfare(market, clearing), seed
         found = welfare(market, clearing), peer_quantities(clearing)
         assert found == solve_with_networkx(market), seed
 
 
 def test_a_market_on_which_highs_stops_two_watts_short_clears_exactly():
-    market = random_market("extreme", 1429, most=10)
+    market = replace(random_market("extreme", 1429, most=10), ties="names")
     assert peer_quantities(clear(market)) == solve_with_networkx(market)[1]
 
 
@@ -117,6 +118,13 @@ def test_highs_alone_reaches_the_optimum(kind):
     """The repair would hide a broken LP, at a great cost in time."""
     for seed in range(20):
         book = open_book(random_market(kind, seed, most=20))
+        estimate_w = estimate_flows(book)
+        assert make_optimal(book, estimate_w)[0].tolist() == estimate_w.tolist(), seed
+
+
+def test_highs_alone_reaches_the_optimum_of_long_curves_that_it_takes_in_blocks():
+    for seed in range(3):
+        book = open_book(synthetic_market(900, 200, seed, zones=3))
         estimate_w = estimate_flows(book)
         assert make_optimal(book, estimate_w)[0].tolist() == estimate_w.tolist(), seed
 
