@@ -9,9 +9,10 @@ from offchain.cases.settings import Settings
 from offchain.errors import Fault
 from offchain.grid.islands import live_part
 from offchain.grid.network import Capacitor, Network
+from offchain.networks import Unit, name_of, read_network_file
 from offchain.networks.fixed_load import check_fixed_load
 from offchain.tables.files import files_in
-from offchain.tables.findings import BadValueError, listed, quoted, suggestion
+from offchain.tables.findings import BadValueError, Warn, listed, quoted, suggestion
 from offchain.tables.numbers import HIGHEST_VOLTAGE, real
 from offchain.tables.table import Column, Folder, Table
 from offchain.tables.words import Names, natural_order, read_name
@@ -25,16 +26,29 @@ class Feeder:
     network: Network | None = None
     buses: Names | None = None
     dead_buses: frozenset[str] = frozenset()
+    units: tuple[Unit, ...] = ()
 
     def bus_column(self) -> Column:
         return Column("bus", self.buses.read if self.buses else read_name)
 
 
-def read_feeder(folder: Folder, settings: Settings) -> Feeder:
+def read_lone_network(source: object, warn: Warn | None = None) -> Network:
+    """The network of a file or of a pandapower net, with no case around it."""
+    read = read_network_file(source)
+    check_fixed_load(read.network, name_of(source), None, 1.0)
+    if warn:
+        warn(read.warnings)
+    return read.network
+
+
+def read_feeder(folder: Folder, settings: Settings, net: object = None) -> Feeder:
+    """From the pandapower `net` or that which the folder is given, a named file, or the tables."""
     faults = folder.report.count
     table = None
-    if "network.file" in settings.stated:
-        feeder = _from_file(folder, settings)
+    if net is None and folder.given:
+        net = folder.given.get("network")
+    if net is not None or "network.file" in settings.stated:
+        feeder = _from_file(folder, settings, net)
     else:
         feeder, table = _from_tables(folder, settings)
     banks = _capacitors(folder, feeder)
@@ -62,24 +76,24 @@ def _from_tables(folder: Folder, settings: Settings) -> tuple[Feeder, Table | No
     return Feeder(table.file, network, buses, frozenset(dead)), table
 
 
-def _from_file(folder: Folder, settings: Settings) -> Feeder:
-    from offchain.networks import read_network_file
-
-    path = _named_file(folder, settings)
-    if path is None:
+def _from_file(folder: Folder, settings: Settings, net: object) -> Feeder:
+    source = _named_file(folder, settings) if net is None else net
+    if source is None:
         return Feeder("")
     for name in ("buses", "lines"):
         if unread := folder.find(name):
-            problem = "the table is not read, as case.toml names a network file"
+            problem = "the table is not read, as the case names a network file"
             folder.report.warn("file", Fault(problem, "Remove one of the two.", str(unread)))
+    keys = settings.section("network")
     with folder.report.gathering():
-        read = read_network_file(path, settings.values.get("network.load_scale", 1.0))
+        scales = keys.get("load_scale", 1.0), keys.get("generation_scale", 1.0)
+        read = read_network_file(source, *scales)
         for number, warning in enumerate(read.warnings):
             folder.report.warn(f"network {number}", Fault(warning))
         names = [*(bus.name for bus in read.network.buses), *read.dead_buses]
-        buses = Names("bus", path.name, names, read.aliases)
+        buses = Names("bus", Path(name_of(source)).name, names, read.aliases)
         network = _with_band(read.network, settings)
-        return Feeder(str(path), network, buses, frozenset(read.dead_buses))
+        return Feeder(name_of(source), network, buses, frozenset(read.dead_buses), read.units)
     return Feeder("")
 
 

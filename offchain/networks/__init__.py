@@ -1,27 +1,44 @@
-"""Networks in other tools' formats: MATPOWER case files and pandapower JSON."""
+"""Networks in other tools' formats: MATPOWER, pandapower and OpenDSS."""
 
+import os
+from dataclasses import replace
 from pathlib import Path
 
 from offchain.errors import Fault, InputError
-from offchain.networks.draft import NetworkFile
+from offchain.networks.draft import NetworkFile, Unit
 from offchain.networks.matpower import read_matpower
-from offchain.networks.pandapower import read_pandapower
+from offchain.networks.pandapower import is_net, net_as_json, read_pandapower
 from offchain.tables.files import read_bytes, unicode_encoding
 from offchain.tables.sizes import MAX_FILE_BYTES, MAX_MATPOWER_BYTES
 
-__all__ = ["SUFFIXES", "NetworkFile", "read_network_file"]
+__all__ = ["SUFFIXES", "NetworkFile", "Unit", "name_of", "read_network_file"]
 
 _FORMATS = {".m": (read_matpower, MAX_MATPOWER_BYTES), ".json": (read_pandapower, MAX_FILE_BYTES)}
 SUFFIXES = tuple(_FORMATS)
 
 
-def read_network_file(path: Path, load_scale: float = 1.0) -> NetworkFile:
-    """Read a network, with its loads, but not its fixed generation, times `load_scale`."""
+def name_of(source: object) -> str:
+    """What a fault calls a network's file, or a net in memory."""
+    return os.fsdecode(source) if isinstance(source, str | os.PathLike) else "network"
+
+
+def read_network_file(
+    source: object, load_scale: float = 1.0, generation_scale: float = 1.0
+) -> NetworkFile:
+    """Read a path or a pandapower net, with its loads and its plants and stores scaled."""
+    name = name_of(source)
+    if is_net(source):
+        return read_pandapower(net_as_json(source, name), name, load_scale, generation_scale)
+    if not isinstance(source, str | os.PathLike):
+        problem = f"a network cannot be read from a value of type {type(source).__name__}"
+        raise InputError(Fault(problem, "Give a path or a pandapower net.", name))
+    path = Path(name)
     if path.suffix.lower() not in _FORMATS:
         problem = "this is not a MATPOWER .m file or a pandapower .json file"
         remedy = "Write one with MATPOWER's savecase or pandapower's to_json."
-        raise InputError(Fault(problem, remedy, str(path)))
+        raise InputError(Fault(problem, remedy, name))
     read, limit = _FORMATS[path.suffix.lower()]
     data = read_bytes(path, limit)
     # Only comments and labels go beyond ASCII, so an unknown code page cannot change a figure.
-    return read(data.decode(unicode_encoding(data), "replace"), str(path), load_scale)
+    text = data.decode(unicode_encoding(data), "replace")
+    return replace(read(text, name, load_scale, generation_scale), files=(path,))

@@ -1,11 +1,14 @@
 """Gathering a file's elements into a checked network, whichever format they came from."""
 
 from collections import Counter, defaultdict
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Literal
 
 from offchain.errors import Fault, InputError
 from offchain.grid.islands import live_part
-from offchain.grid.network import Branch, Bus, Network, Source, VoltageControl
+from offchain.grid.network import Branch, Bus, Load, Network, Source, VoltageControl
 from offchain.tables.findings import Report, listed
 
 # No voltage limit is written as 0 to 2 p.u., so that every figure of a network is finite.
@@ -15,13 +18,48 @@ _TAPS = 0.01, 100.0
 
 
 @dataclass(frozen=True)
+class Unit:
+    """A load, plant or store of a network file, as the file has it and not scaled.
+
+    A load draws `kw` and `kvar`, and the others deliver them. `rated_kw` and `kwh` are 0 where
+    the file does not say.
+    """
+
+    kind: Literal["load", "plant", "storage"]
+    name: str
+    bus: str
+    kw: float
+    kvar: float
+    phases: str | None = None
+    profile: str = ""
+    resource: str = ""
+    rated_kw: float = 0.0
+    kwh: float = 0.0
+
+
+@dataclass(frozen=True)
 class NetworkFile:
-    """A file's live network. `aliases` pairs the labels that it gives buses with their names."""
+    """A file's live network. `aliases` pairs the labels that it gives buses with their names.
+
+    `files` are those that were read, the one that was named first.
+    """
 
     network: Network
     warnings: tuple[str, ...]
     dead_buses: tuple[str, ...]
     aliases: tuple[tuple[str, str], ...]
+    units: tuple[Unit, ...] = ()
+    files: tuple[Path, ...] = field(default=(), compare=False)
+
+
+def left_out(dead: Collection[str], units: Iterable[Unit]) -> str:
+    """The warning of buses that no source reaches, with what the file has on them."""
+    names = set(dead)
+    lost = [unit for unit in units if unit.bus in names]
+    load_kw = sum(unit.kw for unit in lost if unit.kind == "load")
+    plants_kw = sum(unit.kw for unit in lost if unit.kind == "plant")
+    plants = f" and {plants_kw:g} kW of generation" if plants_kw else ""
+    return f"no source reaches bus {listed(dead)}: left out, with {load_kw:g} kW of load{plants}"
 
 
 def rating(value: float) -> float | None:
@@ -35,6 +73,8 @@ class Draft:
     def __init__(self, file: str) -> None:
         self.buses: dict[str, Bus] = {}
         self.aliases: list[tuple[str, str]] = []
+        self.units: list[Unit] = []
+        self._loads: list[Load] = []
         self._file = file
         self._report = Report()
         self._branches: list[Branch] = []
@@ -89,6 +129,12 @@ class Draft:
     def add_demand(self, element: str, bus: str, power_kva: complex) -> None:
         self._check(element, {"power": power_kva})
         self._demands_kva[bus] += power_kva
+
+    def vary(self, element: str, load: Load) -> None:
+        """Make a part of a bus's demand depend on the voltage."""
+        self._check(element, {"share that depends on the voltage": complex(load.kw, load.kvar)})
+        if load.kw or load.kvar:
+            self._loads.append(load)
 
     def add_shunt(self, element: str, bus: str, admittance_kva: complex) -> None:
         self._check(element, {"shunt admittance": admittance_kva})
@@ -150,10 +196,11 @@ class Draft:
                 tuple(self._branches),
                 tuple(self._sources.values()),
                 controls=tuple(c for c in self._controls.values() if c.bus not in self._sources),
+                loads=tuple(self._loads),
             )
         )
         if dead:
-            load_kw = sum(self._demands_kva[name].real for name in dead)
-            problem = f"no source reaches bus {listed(dead)}: left out, with {load_kw:g} kW of load"
-            self.warn("dead", problem)
-        return NetworkFile(network, self._report.warnings, dead, tuple(self.aliases))
+            self.warn("dead", left_out(dead, self.units))
+        gone = set(dead)
+        units = tuple(unit for unit in self.units if unit.bus not in gone)
+        return NetworkFile(network, self._report.warnings, dead, tuple(self.aliases), units)

@@ -7,7 +7,7 @@ import numpy as np
 
 from offchain.errors import Fault, InputError
 from offchain.grid.network import BASE_KVA, Branch, Source
-from offchain.networks.draft import Draft, NetworkFile, rating
+from offchain.networks.draft import Draft, NetworkFile, Unit, rating
 from offchain.networks.matlab import Struct, run_script
 from offchain.networks.matpower_columns import BRANCH, BUS, BUS_TYPES, CONSTANTS, GEN
 from offchain.tables.findings import listed
@@ -35,10 +35,11 @@ def _name(number: float) -> str:
 
 
 class _Reader:
-    def __init__(self, case: Struct, file: str, load_scale: float) -> None:
+    def __init__(self, case: Struct, file: str, load_scale: float, generation_scale: float) -> None:
         self._case = case
         self._file = file
         self._load_scale = load_scale
+        self._generation_scale = generation_scale
         self._draft = Draft(file)
         self._bus_rows: dict[str, Row] = {}
         base = case.get("baseMVA")
@@ -110,8 +111,10 @@ class _Reader:
             self._draft.refuse(f"bus {name} has type {row['BUS_TYPE']:g}", "Give 1, 2, 3 or 4.")
         self._bus_rows[name] = row
         self._draft.add_bus(name, row["BASE_KV"], row["VMIN"], row["VMAX"])
-        load_kva = complex(row["PD"], row["QD"]) * 1000 * self._load_scale
-        self._draft.add_demand(f"bus {name}", name, load_kva)
+        load_kva = complex(row["PD"], row["QD"]) * 1000
+        self._draft.add_demand(f"bus {name}", name, load_kva * self._load_scale)
+        if load_kva:
+            self._draft.units.append(Unit("load", "", name, load_kva.real, load_kva.imag))
         self._draft.add_shunt(f"bus {name}", name, complex(row["GS"], row["BS"]) * 1000)
 
     def _add_generator(self, element: str, row: Row) -> None:
@@ -122,11 +125,14 @@ class _Reader:
             limit_kvar = rating(max(abs(row["QMAX"]), abs(row["QMIN"])) * 1000)
             source = Source(bus, row["VG"], self._bus_rows[bus]["VA"], limit_kw, limit_kvar)
             self._draft.add_source(element, source)
-        elif bus_type == BUS_TYPES["PV"]:
+            return
+        holds_voltage = bus_type == BUS_TYPES["PV"]
+        if holds_voltage:
             self._draft.add_control(element, bus, row["VG"])
-            self._draft.add_demand(element, bus, -row["PG"] * 1000)
-        else:
-            self._draft.add_demand(element, bus, -complex(row["PG"], row["QG"]) * 1000)
+        kva = complex(row["PG"], 0 if holds_voltage else row["QG"]) * 1000
+        self._draft.add_demand(element, bus, -kva * self._generation_scale)
+        rated_kw = rating(row.get("PMAX", 0) * 1000) or 0.0
+        self._draft.units.append(Unit("plant", "", bus, kva.real, kva.imag, rated_kw=rated_kw))
 
     def _add_branch(self, element: str, row: Row) -> None:
         if not row["RATE_A"] >= 0:
@@ -150,5 +156,7 @@ class _Reader:
         self._draft.add_branch(element, branch)
 
 
-def read_matpower(text: str, file: str, load_scale: float = 1.0) -> NetworkFile:
-    return _Reader(run_script(text, file, CONSTANTS), file, load_scale).read()
+def read_matpower(
+    text: str, file: str, load_scale: float = 1.0, generation_scale: float = 1.0
+) -> NetworkFile:
+    return _Reader(run_script(text, file, CONSTANTS), file, load_scale, generation_scale).read()

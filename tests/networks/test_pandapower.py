@@ -148,12 +148,11 @@ def test_what_cannot_be_modelled_is_refused_by_name_unless_it_is_off(net):
     pp.create_dcline(net, 3, 4, 1, 1, 0, 1, 1, name="Link")
     pp.create_svc(net, 3, 1, -10, 1, 140)
     pp.create_impedance(net, 3, 4, 0.1, 0.1, 1, rtf_pu=0.2)
-    pp.create_load(net, 3, 1, const_z_p_percent=30)
     ContinuousTapControl(net, 0, 1.0)
     with pytest.raises(InputError) as caught:
         read(net)
     named = {fault.problem.partition(" cannot be")[0] for fault in caught.value.faults}
-    assert named == {"dcline 0 ('Link')", "svc 0", "impedance 0", "load 2", "controller 0"}
+    assert named == {"dcline 0 ('Link')", "svc 0", "impedance 0", "controller 0"}
     for table in ("dcline", "svc", "impedance", "load", "controller"):
         net[table]["in_service"] = False
     assert power_flow(read(net).network).load_kw == 0

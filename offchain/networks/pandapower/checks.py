@@ -8,7 +8,8 @@ from offchain.tables.findings import quoted
 from offchain.tables.sizes import MAX_BRANCHES, MAX_BUSES
 
 LOADS = ("load", "motor", "asymmetric_load")
-_AT_ONE_BUS = (*LOADS, "sgen", "asymmetric_sgen", "storage", "shunt", "ward", "xward")
+PLANTS = ("sgen", "asymmetric_sgen", "storage")
+_AT_ONE_BUS = (*LOADS, *PLANTS, "shunt", "ward", "xward")
 # Each table of elements, with its columns that name a bus.
 ELEMENTS: dict[str, tuple[str, ...]] = {
     "bus": (),
@@ -27,6 +28,7 @@ _NO_PART_IN_A_FLOW = ("protection",)
 # The options of pandapower's power flow that change its answer, with the values that we follow.
 _OPTIONS: dict[str, tuple[Cell, ...]] = {
     "calculate_voltage_angles": (True, False),
+    "voltage_depend_loads": (True, False),
     "trafo_model": ("t", "pi"),
     "trafo3w_losses": ("hv", "mv", "lv"),
     **dict.fromkeys(("enforce_q_lims", "enforce_p_lims", "distributed_slack", "tdpf"), (False,)),
@@ -48,8 +50,6 @@ def _rows(name: str, table: Table) -> Iterator[tuple[str, Row]]:
 
 
 def _why_not_modelled(table: str, row: Row) -> str:
-    if table == "load" and any(row[c] for c in row if c.startswith(("const_z", "const_i"))):
-        return "its power depends on the voltage"
     if row.get("tap_dependent_impedance"):
         return "its impedance follows a spline, not a trafo_characteristic_table"
     if table == "impedance" and any(row.get(f"{p}ft_pu") != row.get(f"{p}tf_pu") for p in "rx"):

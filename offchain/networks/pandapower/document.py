@@ -51,6 +51,10 @@ class _ForeignObjectError(Exception):
     pass
 
 
+class _OldLayoutError(Exception):
+    pass
+
+
 def _decoded(text: str, room: int = _MAX_DEPTH) -> Any:
     """`room` is the depth of brackets still allowed, which JSON within strings shares."""
     brackets = np.frombuffer(_NOT_A_BRACKET.sub("", text).encode(), np.uint8)
@@ -117,6 +121,8 @@ def _document(net: Any) -> Document:
         for name, item in net.items()
         if isinstance(item, dict) and item.get("_class") == "DataFrame"
     }
+    if "bus" not in tables and "vn_kv" in str(net.get("bus")):
+        raise _OldLayoutError
     return Document(tables, _cells(net), _cells(net.get("user_pf_options") or {}))
 
 
@@ -129,10 +135,15 @@ def read_document(text: str, file: str) -> Document:
     except _ForeignObjectError as error:
         problem = f"the file asks for the Python object {quoted(error)}, and no code is run from it"
         raise InputError(Fault(problem, "Save the network without it.", file)) from error
+    except _OldLayoutError as error:
+        problem = "the file is in the layout of a pandapower older than 1.6"
+        remedy = "Load it in a newer version of pandapower, and save it again with to_json."
+        raise InputError(Fault(problem, remedy, file)) from error
     except ValueError as error:
         raise InputError(Fault(f"the JSON is not valid: {cause(error)}", _RESAVE, file)) from error
     except (AttributeError, LookupError, TypeError) as error:
         raise InputError(Fault("this is not a pandapower network", _RESAVE, file)) from error
     if "bus" not in document.tables:
-        raise InputError(Fault("this is not a pandapower network: it has no buses", _RESAVE, file))
+        problem = "this is not a pandapower network: it has no table `bus` as to_json writes it"
+        raise InputError(Fault(problem, _RESAVE, file))
     return document

@@ -1,17 +1,18 @@
 """Having pandapower turn its tables into per-unit figures, as its own power flow would."""
 
 import logging
+import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from offchain.errors import Fault, InputError
 from offchain.grid.network import BASE_KVA, Branch
-from offchain.networks.pandapower.checks import ELEMENTS, LOADS
+from offchain.networks.pandapower.checks import ELEMENTS, LOADS, PLANTS
 from offchain.networks.pandapower.document import Document, Table
 from offchain.tables.findings import cause
 
@@ -20,6 +21,11 @@ Records = dict[int, dict[str, Any]]
 _CHARACTERISTICS = ("trafo_characteristic_table", "shunt_characteristic_table")
 _DTYPES = ("bool", "boolean", "float64", "int64", "Int64", "int32", "uint32")
 _INSTALL = 'In Peerwatt\'s folder, run: pip install ".[pandapower]"'
+
+
+class Scales(NamedTuple):
+    load: float
+    generation: float
 
 
 @dataclass(frozen=True)
@@ -33,10 +39,16 @@ class Model:
     branches: dict[str, list[Branch]]
     demands_kva: dict[int, complex]
     shunts_kva: dict[int, complex]
+    scales: Scales
+
+
+def figure(row: Mapping[str, Any], column: str, blank: float = math.nan) -> float:
+    value = row.get(column, blank)
+    return float(value) if isinstance(value, int | float) else math.nan
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
+def quiet() -> Iterator[None]:
     """Keep pandapower's advice about its own API from our users."""
     logger = logging.getLogger("pandapower")
     level = logger.level
@@ -84,7 +96,7 @@ def _records(frame: Any) -> Records:
     return {i: {k: cell for k, cell in row.items() if cell is not None} for i, row in rows.items()}
 
 
-def _case(net: Any, document: Document, load_scale: float) -> Any:
+def _case(net: Any, document: Document, scales: Scales) -> Any:
     """pandapower's internal case, with every bus and branch kept: switching them is our part."""
     from pandapower.converter.pypower import to_ppc
     from pandapower.pd2ppc import _pd2ppc
@@ -92,8 +104,8 @@ def _case(net: Any, document: Document, load_scale: float) -> Any:
     net.sn_mva = BASE_KVA / 1000
     net.switch = net.switch.iloc[:0]
     net.bus["in_service"] = True
-    for name in LOADS:
-        net[name]["scaling"] *= load_scale
+    for name in (*LOADS, *PLANTS):
+        net[name]["scaling"] *= scales.load if name in LOADS else scales.generation
     to_ppc(
         net,
         calculate_voltage_angles=document.options.get("calculate_voltage_angles", True),
@@ -101,6 +113,7 @@ def _case(net: Any, document: Document, load_scale: float) -> Any:
         check_connectivity=False,
         init="flat",
         mode="pf",
+        voltage_depend_loads=False,
     )
     # to_ppc has set the options, but its result lacks rows and columns that we need.
     losses_side = document.options.get("trafo3w_losses", "hv")
@@ -116,12 +129,12 @@ def _pi_model(row: list[float]) -> Branch:
     return Branch("", "", "", row[at.BR_R], row[at.BR_X], y_from, y_to, row[at.TAP], row[at.SHIFT])
 
 
-def _model(document: Document, load_scale: float) -> Model:
+def _model(document: Document, scales: Scales) -> Model:
     from pandapower.pypower import idx_bus as at
 
     net = _net(document)
     tables = {name: _records(net[name]) for name in ELEMENTS}
-    case = _case(net, document, load_scale)
+    case = _case(net, document, scales)
     lookups = net._pd2ppc_lookups
     branches = {
         name: list(map(_pi_model, case["branch"][first:last].real.tolist()))
@@ -133,18 +146,19 @@ def _model(document: Document, load_scale: float) -> Model:
         branches,
         {index: complex(row[at.PD], row[at.QD]) for index, row in buses.items()},
         {index: complex(row[at.GS], row[at.BS]) for index, row in buses.items()},
+        scales,
     )
 
 
-def build_model(document: Document, file: str, load_scale: float) -> Model:
-    with _quiet():
+def build_model(document: Document, file: str, scales: Scales) -> Model:
+    with quiet():
         try:
             import pandapower  # noqa: F401
         except ImportError as error:
             problem = "reading this file needs pandapower, which is not installed"
             raise InputError(Fault(problem, _INSTALL, file)) from error
         try:
-            return _model(document, load_scale)
+            return _model(document, scales)
         except Exception as error:  # pandapower meets bad data with every kind of exception
             problem = f"pandapower cannot use this network ({type(error).__name__}: {cause(error)})"
             remedy = "Check that pandapower.runpp solves it, and save it again."

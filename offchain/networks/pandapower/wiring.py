@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from offchain.grid.network import BASE_KVA, Branch, Bus, Source
 from offchain.networks.draft import HIGHEST_PU, Draft, rating
 from offchain.networks.pandapower.checks import SWITCHED, label
-from offchain.networks.pandapower.model import Model
+from offchain.networks.pandapower.model import Model, figure
 
 Row = Mapping[str, Any]
 
@@ -23,18 +23,13 @@ class End(NamedTuple):
     limit_kva: float = math.inf
 
 
-def _figure(row: Row, column: str, blank: float = math.nan) -> float:
-    value = row.get(column, blank)
-    return float(value) if isinstance(value, int | float) else math.nan
-
-
 def _widest(row: Row, quantity: str) -> float:
-    return 1000 * max(abs(_figure(row, f"{end}_{quantity}", 0)) for end in ("min", "max"))
+    return 1000 * max(abs(figure(row, f"{end}_{quantity}", 0)) for end in ("min", "max"))
 
 
 def _usable_share(row: Row) -> float:
-    percent = rating(_figure(row, "max_loading_percent")) or 100
-    return percent / 100 * _figure(row, "df", 1) * _figure(row, "parallel", 1)
+    percent = rating(figure(row, "max_loading_percent")) or 100
+    return percent / 100 * figure(row, "df", 1) * figure(row, "parallel", 1)
 
 
 def _stub_admittance_pu(branch: Branch, fed_at_from: bool) -> complex:
@@ -70,7 +65,7 @@ class Wiring:
         return bool(self._model.tables["bus"][bus].get("in_service", True))
 
     def _kv(self, bus: int) -> float:
-        return _figure(self._model.tables["bus"][bus], "vn_kv")
+        return figure(self._model.tables["bus"][bus], "vn_kv")
 
     def _in_service(self, table: str, *buses: str) -> Iterator[tuple[int, int, str, Row]]:
         """The position, index, label and cells of each row that is on, with these buses on too."""
@@ -81,8 +76,8 @@ class Wiring:
     def _add_buses(self) -> None:
         for index, row in self._model.tables["bus"].items():
             name = str(index)
-            low = _figure(row, "min_vm_pu", Bus.v_min_pu)
-            self._draft.add_bus(name, self._kv(index), low, _figure(row, "max_vm_pu", Bus.v_max_pu))
+            low = figure(row, "min_vm_pu", Bus.v_min_pu)
+            self._draft.add_bus(name, self._kv(index), low, figure(row, "max_vm_pu", Bus.v_max_pu))
             self._draft.add_demand(
                 f"an element at bus {name}", name, self._model.demands_kva[index]
             )
@@ -96,14 +91,14 @@ class Wiring:
     def _add_sources(self) -> None:
         for table in ("gen", "ext_grid"):
             for _, _, element, row in self._in_service(table, "bus"):
-                bus, voltage_pu = str(int(row["bus"])), _figure(row, "vm_pu")
+                bus, voltage_pu = str(int(row["bus"])), figure(row, "vm_pu")
                 if table == "ext_grid" or row.get("slack"):
-                    limits = rating(_figure(row, "max_p_mw") * 1000), rating(_widest(row, "q_mvar"))
-                    angle_deg = _figure(row, "va_degree", 0)
+                    limits = rating(figure(row, "max_p_mw") * 1000), rating(_widest(row, "q_mvar"))
+                    angle_deg = figure(row, "va_degree", 0)
                     self._draft.add_source(element, Source(bus, voltage_pu, angle_deg, *limits))
                 else:
-                    power_kw = _figure(row, "p_mw") * _figure(row, "scaling", 1) * 1000
-                    self._draft.add_demand(element, bus, -power_kw)
+                    power_kw = figure(row, "p_mw") * figure(row, "scaling", 1) * 1000
+                    self._draft.add_demand(element, bus, -power_kw * self._model.scales.generation)
                     self._draft.add_control(element, bus, voltage_pu)
 
     def _current_kva(self, bus: int, current_ka: float) -> float:
@@ -111,14 +106,14 @@ class Wiring:
 
     def _end(self, table: str, index: int, bus: int, limit_kva: float) -> End:
         switches = self._switches.get((table, index, bus), [])
-        limits_kva = [self._current_kva(bus, _figure(row, "in_ka")) for row in switches]
+        limits_kva = [self._current_kva(bus, figure(row, "in_ka")) for row in switches]
         closed = self._is_on(bus) and all(row.get("closed", True) for row in switches)
         return End(str(int(bus)), closed, min([rating(limit_kva) or math.inf, *limits_kva]))
 
     def _winding(self, table: str, index: int, row: Row, side: str, rating_column: str) -> End:
         bus = row[f"{side}_bus"]
-        rated_kva = _figure(row, rating_column) * 1000 * _usable_share(row)
-        rated_kv = _figure(row, f"vn_{side}_kv") or math.nan
+        rated_kva = figure(row, rating_column) * 1000 * _usable_share(row)
+        rated_kv = figure(row, f"vn_{side}_kv") or math.nan
         return self._end(table, index, bus, rated_kva * self._kv(bus) / rated_kv)
 
     def _connect(self, element: str, kind: str, pi_model: Branch, start: End, end: End) -> None:
@@ -140,7 +135,7 @@ class Wiring:
 
     def _add_lines(self) -> None:
         for position, index, element, row in self._in_service("line"):
-            current_ka = _figure(row, "max_i_ka") * _usable_share(row)
+            current_ka = figure(row, "max_i_ka") * _usable_share(row)
             ends = (
                 self._end("line", index, bus, self._current_kva(bus, current_ka))
                 for bus in (row["from_bus"], row["to_bus"])
@@ -175,7 +170,7 @@ class Wiring:
             self._connect(element, "impedance", self._model.branches["impedance"][position], *ends)
         for position, index, element, row in self._in_service("xward", "bus"):
             inner = self._add_inner_bus(f"xward {index}", row["bus"])
-            self._draft.add_control(element, inner, _figure(row, "vm_pu"))
+            self._draft.add_control(element, inner, figure(row, "vm_pu"))
             ends = End(str(int(row["bus"]))), End(inner)
             self._connect(element, "impedance", self._model.branches["xward"][position], *ends)
 
@@ -184,8 +179,8 @@ class Wiring:
             buses = row["bus"], row["element"]
             if row["et"] == "b" and row.get("closed", True) and self._is_on(buses[1]):
                 base_ohm = self._kv(buses[0]) ** 2 * 1000 / BASE_KVA
-                z_pu = _figure(row, "z_ohm", 0) / (base_ohm or math.nan)
+                z_pu = figure(row, "z_ohm", 0) / (base_ohm or math.nan)
                 r_pu, x_pu = (z_pu * part(self._switch_angle) for part in (math.cos, math.sin))
-                current_ka = _figure(row, "in_ka")
+                current_ka = figure(row, "in_ka")
                 ends = (End(str(int(b)), True, self._current_kva(b, current_ka)) for b in buses)
                 self._connect(element, "switch", Branch("", "", "", r_pu, x_pu), *ends)
