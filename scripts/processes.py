@@ -38,7 +38,8 @@ def start_anvil(
     Gives the process and its port, which anvil chooses if `port` is 0.
     """
     command = [program, "--host", "127.0.0.1", "--port", str(port), "--cache-path", str(folder)]
-    command += ["--hardfork", "prague", "--enable-tx-gas-limit", *arguments]
+    command += [] if "--hardfork" in arguments else ["--hardfork", "prague"]
+    command += ["--enable-tx-gas-limit", *arguments]
     output = folder / "output.txt"
     with output.open("w") as file:
         process = subprocess.Popen(command, stdout=file, stderr=subprocess.STDOUT)

@@ -29,6 +29,10 @@ class ChainError(PeerwattError):
     """The chain could not be reached, read or written."""
 
 
+class Pruned(ChainError):
+    """The node no longer keeps what was asked for. That says nothing against the ledger."""
+
+
 class Reverted(PeerwattError):
     """A contract refused a call. `position` is the call's place among those sent together."""
 

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import sqlite3
+import sys
 import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
@@ -15,6 +16,8 @@ from offchain.chain.new_files import write_new
 
 FORMAT_VERSION = 1
 APPLICATION_ID = int.from_bytes(b"PWAT")
+# Before this version, a commit during another connection's checkpoint can damage the file.
+WAL_RESET_MENDED = (3, 51, 3)
 TURN_TIMEOUT_S = 600
 FAULTS = (sqlite3.Error, UnicodeDecodeError)  # SQLite's message may quote damaged bytes.
 
@@ -60,6 +63,7 @@ class Store:
         self._connection = connection
         self._lock = threading.RLock()
         self.name = name
+        self._folder: Path | None = None
 
     @classmethod
     def blank(cls, *, spill_to_disk: bool = False) -> "Store":
@@ -82,6 +86,8 @@ class Store:
             if not read_only:
                 store._in_turn("PRAGMA journal_mode = WAL")
                 store.rows("PRAGMA synchronous = FULL")
+                if sqlite3.sqlite_version_info < WAL_RESET_MENDED:
+                    store._folder = path.resolve().parent
         except ChainError:
             store.close()
             raise
@@ -147,9 +153,32 @@ class Store:
         if rows:
             self.change(f"INSERT INTO {table} VALUES ({', '.join('?' * len(rows[0]))})", rows)
 
-    def turn(self) -> contextlib.AbstractContextManager[None]:
+    @contextlib.contextmanager
+    def turn(self) -> Iterator[None]:
         """Be the only writer. All that is written is committed together, or not at all."""
-        return self._transaction("BEGIN IMMEDIATE")
+        with self._lock, self._alone(), self._transaction("BEGIN IMMEDIATE"):
+            yield
+
+    @contextlib.contextmanager
+    def _alone(self) -> Iterator[None]:
+        """SQLite frees its own lock before the checkpoint that ends a commit. Ours covers both."""
+        if self._folder is None or sys.platform == "win32":
+            yield
+            return
+        import fcntl
+
+        descriptor, deadline = os.open(self._folder, os.O_RDONLY), time.monotonic() + TURN_TIMEOUT_S
+        try:
+            while True:
+                with contextlib.suppress(BlockingIOError):
+                    fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    break
+                if time.monotonic() > deadline:
+                    raise _locked(self.name)
+                time.sleep(0.01)
+            yield
+        finally:
+            os.close(descriptor)
 
     def snapshot(self) -> contextlib.AbstractContextManager[None]:
         """See the file as it is now, whatever other processes go on to write."""
@@ -217,12 +246,16 @@ def _explain(error: Exception, name: str) -> ChainError:
         case sqlite3.SQLITE_IOERR:
             return ChainError(f"The disk of the ledger {name} is full or failing. {safe}")
         case sqlite3.SQLITE_BUSY:
-            return ChainError(f"Another process keeps the ledger {name} locked. Try again.")
+            return _locked(name)
         case sqlite3.SQLITE_CANTOPEN | sqlite3.SQLITE_READONLY | sqlite3.SQLITE_PERM:
             return ChainError(f"Cannot use the ledger {name}: {error}. Check its permissions.")
     if isinstance(error, sqlite3.ProgrammingError):
         return ChainError(f"Cannot use the ledger {name}: {error}")
     return _damaged(name, str(error))
+
+
+def _locked(name: str) -> ChainError:
+    return ChainError(f"Another process keeps the ledger {name} locked. Try again.")
 
 
 def _not_a_ledger(name: str) -> ChainError:

@@ -5,7 +5,7 @@ for any chain. This one keeps its formats, and reads and mines through the ledge
 """
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from eth.abc import BlockAPI, ComputationAPI, SignedTransactionAPI
 from eth.vm.forks.prague.blocks import PragueBlock
@@ -19,15 +19,33 @@ from hexbytes import HexBytes
 from web3 import EthereumTesterProvider, Web3
 from web3.providers.eth_tester.defaults import API_ENDPOINTS
 
-from offchain.chain.embedded.history import UNREADABLE
+from offchain.chain.embedded.history import UNREADABLE, History
+from offchain.chain.embedded.store import Store
 from offchain.chain.embedded.vm import LedgerState, failure_reason
 from offchain.chain.interface import MAX_TRANSACTION_GAS, ChainError, Log
 
-if TYPE_CHECKING:
-    from offchain.chain.embedded.chain import EmbeddedChain
-
 Fields = dict[str, Any]
 BlockName = int | str
+
+
+class Ledger(Protocol):
+    """What the backend needs of the embedded chain."""
+
+    store: Store
+    history: History
+
+    @property
+    def chain_id(self) -> int: ...
+
+    def head(self) -> int: ...
+
+    def state(self, block: int | None = None) -> LedgerState: ...
+
+    def include(self, transaction: SignedTransactionAPI) -> None: ...
+
+    def logs(
+        self, address: str, first: int, last: int, topics: Sequence[bytes | None] = ()
+    ) -> list[Log]: ...
 
 
 class LedgerBackend(PyEVMBackend):  # type: ignore[misc]
@@ -35,7 +53,7 @@ class LedgerBackend(PyEVMBackend):  # type: ignore[misc]
 
     account_keys = ()
 
-    def __init__(self, ledger: "EmbeddedChain") -> None:
+    def __init__(self, ledger: Ledger) -> None:
         self.ledger = ledger
         self._history = ledger.history
 
@@ -193,7 +211,7 @@ class LedgerTester(EthereumTester):  # type: ignore[misc]
         ]
 
 
-def connect(ledger: "EmbeddedChain") -> Web3:
+def connect(ledger: Ledger) -> Web3:
     own = {
         "chainId": lambda *_: ledger.chain_id,
         "gasPrice": lambda *_: 0,

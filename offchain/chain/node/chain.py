@@ -1,5 +1,6 @@
 """The `Chain` on an Ethereum node."""
 
+import re
 import time
 from collections.abc import Sequence
 
@@ -11,10 +12,11 @@ from offchain.chain.interface import (
     Call,
     ChainError,
     Log,
+    Pruned,
     Reverted,
     Transaction,
 )
-from offchain.chain.node import formats
+from offchain.chain.node import formats, gas
 from offchain.chain.node.clock import LONGEST_PAUSE_S, Clock
 from offchain.chain.node.formats import hexed, octets, refusal_reason, understood
 from offchain.chain.node.funding import Funding
@@ -23,7 +25,15 @@ from offchain.chain.node.sending import Sending
 from offchain.errors import InputError
 
 LOG_SPAN_BLOCKS = 100_000
+REMEMBERED_TRANSACTIONS = 100_000
+PRUNED = re.compile(
+    "(historical|world) state|missing trie node|state.* (not |un)available|pruned", re.I
+)
 ENVELOPE_BYTES = 150  # The most that signing adds to a call's data.
+
+
+class WrongChain(InputError, ChainError):
+    """The node is on another chain than the one that was asked for."""
 
 
 class NodeChain:
@@ -53,12 +63,13 @@ class NodeChain:
         self.rpc = Rpc(url, patience_s)
         if chain_id not in (None, self.chain_id):
             self.close()
-            raise ChainError(
+            raise WrongChain(
                 f"The node at {self.rpc.name} is on chain {self.chain_id}, not on chain {chain_id}."
             )
         self.clock = Clock(self.rpc, stall_s, patience_s)
-        self.purse = Funding(self, funder)
+        self.funding = Funding(self.rpc, self.clock, self.send, funder)
         self._nudger = funder
+        self._block_of: dict[bytes, int] = {}
 
     @property
     def chain_id(self) -> int:
@@ -107,8 +118,26 @@ class NodeChain:
         if len(transaction_hash) != 32:
             return None
         methods = "eth_getTransactionByHash", "eth_getTransactionReceipt"
-        fields, receipt = self.rpc.ask_all([(one, [hexed(transaction_hash)]) for one in methods])
-        return formats.read_transaction(fields, receipt) if fields and receipt else None
+        answers = self.rpc.attempt_all([(one, [hexed(transaction_hash)]) for one in methods])
+        if all(isinstance(answer, dict) for answer in answers):
+            return formats.read_transaction(*answers)
+        if transaction_hash in self._block_of:
+            return self._from_its_block(hexed(transaction_hash), self._block_of[transaction_hash])
+        for answer in answers:
+            if isinstance(answer, Refusal):
+                raise answer
+        return None
+
+    def _from_its_block(self, wanted: str, number: int) -> Transaction | None:
+        """geth forgets which block an old transaction is in. Its logs have told us."""
+        block = self.rpc.ask("eth_getBlockByNumber", hex(number), True)
+        for position, fields in enumerate(block["transactions"] if block else ()):
+            if fields["hash"] == wanted:
+                receipts = self.rpc.attempt("eth_getBlockReceipts", hex(number))
+                if not isinstance(receipts, list):
+                    raise Pruned(f"The node at {self.rpc.name} has no receipt of {wanted}.")
+                return formats.read_transaction(fields, receipts[position])
+        return None
 
     @understood()
     def revert_reason(self, transaction_hash: bytes) -> str:
@@ -148,6 +177,9 @@ class NodeChain:
                 raise answer
             else:  # Nodes limit blocks or results, each in its own words.
                 span = (end - first + 1) // 2
+        if len(self._block_of) > REMEMBERED_TRANSACTIONS:
+            self._block_of = {}
+        self._block_of.update((log.transaction, log.block) for log in found)
         return sorted(found, key=lambda log: (log.block, log.index))
 
     @understood()
@@ -167,6 +199,8 @@ class NodeChain:
         if not isinstance(answer, Refusal):
             return octets(answer)
         reason = refusal_reason(answer)
+        if reason is None and PRUNED.search(answer.message):
+            raise Pruned(f"The node at {self.rpc.name} no longer keeps the state of block {block}.")
         raise answer if reason is None else Reverted(reason)
 
     @understood()
@@ -179,12 +213,14 @@ class NodeChain:
                 f"The transaction is not valid: it has about {size:,} bytes, and the limit is "
                 f"{MAX_TRANSACTION_BYTES:,}."
             )
+        if any(call.to is None for call in calls):
+            gas.check_opcodes(self.rpc)
         self._nudger = calls[0].signer
         return Sending(self, calls).finish(self.confirmations)
 
     @understood()
     def fund(self, addresses: Sequence[str]) -> None:
-        self.purse.fund(addresses)
+        self.funding.fund(addresses)
 
     def close(self) -> None:
         self.rpc.close()

@@ -128,7 +128,9 @@ def refusal_reason(refusal: Refusal) -> str | None:
     text = f"{refusal.message} {'' if payload else data}".lower()
     if re.search("out ?of ?gas|gas required exceeds", text):
         return "out of gas"
-    if re.search("invalid ?(fe)?(opcode|jump|instruction)|stack ?(under|over)flow", text):
+    if re.search(
+        "invalid ?(fe)?(opcode|jump|instruction)|stack ?(under|over)flow|not ?activated", text
+    ):
         return "invalid operation"
     if re.search("code size|contractsizelimit", text):
         return "code too large"

@@ -1,17 +1,15 @@
 """Paying for other accounts' gas, from a funder's key or a development node's own account."""
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping, Sequence
 
 from eth_account import Account
 from eth_account.signers.local import LocalAccount
 
 from offchain.chain.interface import Call, ChainError
+from offchain.chain.node.clock import Clock
 from offchain.chain.node.formats import number
 from offchain.chain.node.gas import MAX_FEE_MULTIPLE, TRANSFER_GAS, market_fees
-
-if TYPE_CHECKING:
-    from offchain.chain.node.chain import NodeChain
+from offchain.chain.node.rpc import Rpc
 
 # Enough for a trader's first windows. An account that needs more is topped up when it runs short.
 ALLOWANCE_GAS = 2_000_000
@@ -20,9 +18,16 @@ DEVELOPMENT_GRANT_WEI = 10**18
 
 
 class Funding:
-    def __init__(self, chain: "NodeChain", funder: LocalAccount | None) -> None:
-        self._chain = chain
-        self._rpc = chain.rpc
+    def __init__(
+        self,
+        rpc: Rpc,
+        clock: Clock,
+        send: Callable[[Sequence[Call]], object],
+        funder: LocalAccount | None,
+    ) -> None:
+        self._rpc = rpc
+        self._clock = clock
+        self._send = send
         self._funder = funder
         self._sponsored: set[str] = set()
 
@@ -53,11 +58,11 @@ class Funding:
             amounts = {to: max(wei, DEVELOPMENT_GRANT_WEI) for to, wei in amounts.items()}
             fees = len(amounts) * TRANSFER_GAS * MAX_FEE_MULTIPLE * self._price()
             payer = self._go_between(source, sum(amounts.values()) + fees)
-        self._chain.send([Call(payer, to, value=wei) for to, wei in amounts.items()])
+        self._send([Call(payer, to, value=wei) for to, wei in amounts.items()])
 
     def _unlocked_account(self, amounts: Mapping[str, int]) -> str:
         # On any other chain, an account that someone left unlocked is not ours to spend.
-        playground = self._chain.clock.is_development or self._rpc.chain_id in DEVELOPMENT_CHAINS
+        playground = self._clock.is_development or self._rpc.chain_id in DEVELOPMENT_CHAINS
         accounts = self._rpc.attempt("eth_accounts") if playground else None
         if isinstance(accounts, list) and accounts:
             return str(accounts[0])
@@ -74,7 +79,8 @@ class Funding:
         self._rpc.ask(
             "eth_sendTransaction", {"from": source, "to": payer.address, "value": hex(wei)}
         )
-        self._chain.clock.wait_for_block(
-            lambda _: self._chain.ether(payer.address) > 0, lambda: True
+        self._clock.wait_for_block(
+            lambda _: number(self._rpc.ask("eth_getBalance", payer.address, "latest")) > 0,
+            lambda: True,
         )
         return payer

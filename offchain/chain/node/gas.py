@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import takewhile
 
 from offchain.chain.interface import MAX_TRANSACTION_GAS, Call, ChainError
-from offchain.chain.node.formats import Fields, call_fields, number
+from offchain.chain.node.formats import Fields, call_fields, number, refusal_reason
 from offchain.chain.node.rpc import Refusal, Rpc
 
 TRANSFER_GAS = 21_000
@@ -13,6 +13,8 @@ TRANSFER_GAS = 21_000
 RUN_CALLS = 100
 RUN_BYTES = 400_000
 MAX_FEE_MULTIPLE = 10
+ROOMY_BLOCK_GAS = 30_000_000
+CANCUN_PROBE = "0x5f5f5f5e5f5c00"  # PUSH0, MCOPY and TLOAD, and then it stops.
 
 
 @dataclass(frozen=True)
@@ -25,9 +27,13 @@ class Fees:
     def outbid(self, market: "Fees") -> "Fees":
         """Fees that replace these in a pool, which wants a tenth more of both.
 
+        Besu wants that of the price paid, base fee and tip together, so the tip makes up for it.
         They stay as they are once that would pass `MAX_FEE_MULTIPLE` times the market's.
         """
-        most, tip = (price + (price + 3) // 4 for price in (self.most, self.tip))
+        base = (market.most - market.tip) // 2
+        paid = min(self.most, base + self.tip)
+        most, tip, paid = (price + (price + 3) // 4 for price in (self.most, self.tip, paid))
+        tip = max(tip, paid - base)
         raised = Fees(max(most, market.most), max(tip, market.tip))
         return raised if raised.most <= MAX_FEE_MULTIPLE * market.most else self
 
@@ -36,11 +42,13 @@ def market_fees(rpc: Rpc, head: Fields) -> Fees:
     if head.get("baseFeePerGas") is None:
         raise ChainError(f"The chain at {rpc.name} has no EIP-1559 fees, which Peerwatt needs.")
     base = number(head["baseFeePerGas"])
-    suggested = rpc.attempt("eth_maxPriorityFeePerGas")
-    if isinstance(suggested, Refusal):
-        tip = max(0, number(rpc.ask("eth_gasPrice")) - base)
-    else:
-        tip = number(suggested)
+    suggested, price = rpc.attempt_all([("eth_maxPriorityFeePerGas", []), ("eth_gasPrice", [])])
+    if isinstance(suggested, Refusal) and isinstance(price, Refusal):
+        raise price
+    tip = 0 if isinstance(suggested, Refusal) else number(suggested)
+    if not isinstance(price, Refusal) and base + tip < number(price):
+        # Besu's least price shows only here. The next block's base fee may be an eighth lower.
+        tip = number(price) - base + base // 8
     return Fees(2 * base + tip, tip)  # Twice the base fee outlasts five full blocks.
 
 
@@ -54,6 +62,30 @@ def gas_limit(measured: int, head: Fields) -> int:
 def gas_ceiling(head: Fields) -> int:
     limit = number(head["gasLimit"])
     return min(MAX_TRANSACTION_GAS, limit - limit // 1024)  # A block's limit may sink so much.
+
+
+def check_opcodes(rpc: Rpc) -> None:
+    """Refuse a chain that could not run the contracts, before anything is spent on it."""
+    answer = rpc.attempt("eth_call", {"data": CANCUN_PROBE}, "latest")
+    if isinstance(answer, Refusal) and refusal_reason(answer) == "invalid operation":
+        raise ChainError(
+            f"The chain at {rpc.name} lacks the opcodes of the Cancun upgrade, which the contracts "
+            "need. Activate Cancun in its genesis file."
+        )
+
+
+def check_room(rpc: Rpc, call: Call, head: Fields) -> None:
+    """Name the chain's limit where that is why a call ran out of gas."""
+    if (ceiling := gas_ceiling(head)) < MAX_TRANSACTION_GAS:
+        raise ChainError(
+            f"The blocks of the chain at {rpc.name} hold {number(head['gasLimit']):,} gas, and "
+            f"this transaction needs more. Raise the block gas limit to {ROOMY_BLOCK_GAS:,}."
+        )
+    if call.to is None:
+        raise ChainError(
+            f"The chain at {rpc.name} charges more than {ceiling:,} gas, the most that a "
+            f"transaction may use, to deploy {len(call.data):,} bytes."
+        )
 
 
 def estimate(rpc: Rpc, calls: Sequence[Call], head: Fields) -> list[int | Refusal]:

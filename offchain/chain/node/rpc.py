@@ -22,6 +22,8 @@ REQUEST_TIMEOUT_S = 30
 BATCH_REQUESTS = 50
 BATCH_BYTES = 1_000_000
 PASSING_STATUSES = {408, 425, 429, 500, 502, 503, 504}
+# Answers under HTTP 200 that a later try gets past: a provider's throttle, and Besu while it syncs.
+PASSING_ERRORS = re.compile("rate.?limit|too many requests|pool not enabled", re.I)
 
 Request = tuple[str, list[Any]]
 
@@ -39,6 +41,10 @@ class Refusal(ChainError):
 
 class Outage(Exception):
     """No answer came, but one may later."""
+
+
+class Throttled(Outage):
+    """The node is there, and asks to be left alone for a moment."""
 
 
 class Rpc:
@@ -60,8 +66,14 @@ class Rpc:
 
     def attempt(self, method: str, *params: object) -> Any:
         """The result, or the `Refusal`."""
-        answer = self._persist(lambda: self._provider.make_request(RPCEndpoint(method), params))
-        return self._result(method, answer)
+
+        def exchange() -> object:
+            answer = self._provider.make_request(RPCEndpoint(method), params)
+            if _is_passing(answer):
+                raise Throttled(f"it answers {self._result(method, answer).message!r}")
+            return answer
+
+        return self._result(method, self._persist(exchange))
 
     def ask_all(self, wanted: Sequence[Request]) -> list[Any]:
         return [_or_raise(result) for result in self.attempt_all(wanted)]
@@ -74,7 +86,10 @@ class Rpc:
         if len(batch) > 1 and self._takes_batches:
             answers = self._persist(lambda: self._provider.make_batch_request(batch))
             if isinstance(answers, list) and len(answers) == len(batch):
-                return [self._result(r[0], one) for r, one in zip(batch, answers, strict=True)]
+                return [
+                    self.attempt(method, *params) if _is_passing(one) else self._result(method, one)
+                    for (method, params), one in zip(batch, answers, strict=True)
+                ]
             self._takes_batches = False
         return [self.attempt(method, *params) for method, params in batch]
 
@@ -98,12 +113,13 @@ class Rpc:
                 return self._exchange(exchange)
             except Outage as outage:
                 problem = f"Cannot reach the node at {self.name}: {outage}."
+                is_there = isinstance(outage, Throttled)
             if time.monotonic() >= deadline:
                 raise ChainError(f"{problem} Check the URL, and that the node is running.")
-            if not away:
+            if not (away or is_there):
                 log.warning("%s Trying again.", problem)
             time.sleep(pause_s)
-            pause_s, away = min(2 * pause_s, 2), True
+            pause_s, away = min(2 * pause_s, 2), not is_there
 
     def _check_same_chain(self) -> None:
         method = RPCEndpoint("eth_chainId")
@@ -148,8 +164,21 @@ def _http_answer(response: Any) -> object:
     explained = isinstance(body, dict) and body.get("error")
     if status in PASSING_STATUSES and not (explained and status == 500):
         raise Outage(f"it answers with HTTP status {status}") from None
-    hint = ". Check the key or password in the URL" if status in (401, 403) else ""
-    return body if explained else {"error": f"HTTP status {status}{hint}"}
+    if explained:
+        return body
+    said = body.get("message") if isinstance(body, dict) else response.text
+    words = " ".join(str(said or "").split())
+    words = f", {words!a}" if 0 < len(words) < 120 and "<" not in words else ""
+    hints = {401: "key or password in the URL", 403: "hosts that it allows, and any key in the URL"}
+    hint = f". Check the {hints[status]}" if status in hints else ""
+    return {"error": f"HTTP status {status}{words}{hint}"}
+
+
+def _is_passing(answer: object) -> bool:
+    error = answer.get("error") if isinstance(answer, dict) else None
+    if not isinstance(error, dict) or error.get("data"):  # A contract's reason may say anything.
+        return False
+    return error.get("code") == 429 or bool(PASSING_ERRORS.search(str(error.get("message"))))
 
 
 def _split(url: str) -> tuple[str, list[str]]:

@@ -9,76 +9,90 @@ import re
 import time
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from offchain.chain.interface import Call, ChainError, Reverted, Transaction
 from offchain.chain.node import gas
-from offchain.chain.node.clock import pause
+from offchain.chain.node.clock import Clock, pause
 from offchain.chain.node.formats import number, refusal_reason
+from offchain.chain.node.funding import Funding
 from offchain.chain.node.new_blocks import NewBlocks
-from offchain.chain.node.rpc import Refusal, Request
+from offchain.chain.node.rpc import Refusal, Request, Rpc
 from offchain.chain.node.signer_queue import NEVER, SignerQueue
-
-if TYPE_CHECKING:
-    from offchain.chain.node.chain import NodeChain
 
 # Nodes agree on no error codes, and only loosely on words.
 NO_ETHER = re.compile("insufficient ?(funds|balance)|upfront cost|out ?of ?funds", re.I)
 KNOWN = re.compile("already|known", re.I)
-PASSING = re.compile("nonce|underpriced|replace|too ?low|base ?fee|pool is full|rate limit", re.I)
+PASSING = re.compile("nonce|underpriced|replace|too ?low|base ?fee|pool is full|minimum gas", re.I)
 CHECKS_PER_STALL = 10
 # Any more would crowd a node's pool, outbid each other, and keep it too busy answering to mine.
 SIGNERS_AT_ONCE = 128
 
 
+class Node(Protocol):
+    """What sending needs of the chain on a node."""
+
+    rpc: Rpc
+    clock: Clock
+    funding: Funding
+    stall_s: float
+    patience_s: float
+
+    def now(self) -> int: ...
+
+    def ether(self, address: str) -> int: ...
+
+    def revert_reason(self, transaction_hash: bytes) -> str: ...
+
+    def wait_for_time(self, timestamp: int, confirmations: int) -> None: ...
+
+    def wait_for_next_block(self, after: str) -> None: ...
+
+
 class Sending:
-    def __init__(self, chain: "NodeChain", calls: Sequence[Call]) -> None:
+    def __init__(self, chain: Node, calls: Sequence[Call]) -> None:
         self._chain = chain
         self._rpc = chain.rpc
         self._told = chain.clock.told
         shares: dict[str, dict[int, Call]] = defaultdict(dict)
         for position, call in enumerate(calls):
             shares[call.signer.address][position] = call
-        self._watch = NewBlocks(self._rpc, shares)
-        nonces = self._nonces(list(shares), self._watch.head["number"])
-        self._lanes = [SignerQueue(*pair) for pair in zip(shares.values(), nonces, strict=True)]
+        self._new_blocks = NewBlocks(self._rpc, shares)
+        nonces = self._nonces(list(shares), self._new_blocks.head["number"])
+        self._queues = [SignerQueue(*pair) for pair in zip(shares.values(), nonces, strict=True)]
 
     def finish(self, confirmations: int) -> list[Transaction]:
         moved = time.monotonic()
         while True:
-            unfinished = [lane for lane in self._lanes if lane.waiting]
+            unfinished = [queue for queue in self._queues if queue.waiting]
             if unfinished:
                 self._offer(unfinished[:SIGNERS_AT_ONCE])
-                moved = max(moved, *(lane.moved for lane in self._lanes))
+                moved = max(moved, *(queue.moved for queue in self._queues))
                 if time.monotonic() - moved > self._chain.patience_s:
-                    raise ChainError(
-                        f"The node at {self._rpc.name} has not mined a transaction of "
-                        f"{unfinished[0].signer.address} in {self._chain.patience_s:g} s. It "
-                        "may yet do so: running the same command again picks it up."
-                    )
+                    raise self._never_mined(unfinished[0])
                 if time.monotonic() - moved > self._chain.stall_s / CHECKS_PER_STALL:
                     self._chain.clock.mine_on_request()  # anvil can overlook its pool.
                 pause(moved)
             else:
-                done = {p: mined for lane in self._lanes for p, mined in lane.done.items()}
+                done = {p: mined for queue in self._queues for p, mined in queue.done.items()}
                 needed = max(mined.block for mined in done.values()) + confirmations
-                if number(self._watch.head["number"]) >= needed:
+                if number(self._new_blocks.head["number"]) >= needed:
                     return [done[position] for position in sorted(done)]
-                self._chain.wait_for_next_block(self._watch.head["hash"])
+                self._chain.wait_for_next_block(self._new_blocks.head["hash"])
             self._observe()
 
     def _observe(self) -> None:
-        began, before = time.monotonic(), self._watch.head["hash"]
-        while not self._watch.refresh():
+        began, before = time.monotonic(), self._new_blocks.head["hash"]
+        while not self._new_blocks.refresh():
             if time.monotonic() - began > self._chain.patience_s:
                 raise ChainError(f"The node at {self._rpc.name} lacks its own blocks or receipts.")
             pause(began)
-        if self._watch.head["hash"] == before:
+        if self._new_blocks.head["hash"] == before:
             return
-        mined = self._watch.mined()
-        for lane in self._lanes:
-            lane.observe(mined[lane.signer.address])
-        if failures := [lane.failed for lane in self._lanes if lane.failed]:
+        mined = self._new_blocks.mined()
+        for queue in self._queues:
+            queue.observe(mined[queue.signer.address])
+        if failures := [queue.failed for queue in self._queues if queue.failed]:
             position, transaction = min(failures, key=lambda failure: failure[0])
             raise Reverted(self._chain.revert_reason(transaction.hash), position)
 
@@ -86,83 +100,96 @@ class Sending:
         asks = [("eth_getTransactionCount", [address, block]) for address in addresses]
         return [number(count) for count in self._rpc.ask_all(asks)]
 
-    def _offer(self, lanes: list[SignerQueue]) -> None:
+    def _offer(self, queues: list[SignerQueue]) -> None:
         """Send for each signer with nothing in the pool, and outbid what has stuck there."""
         now, stall_s = time.monotonic(), self._chain.stall_s
-        lanes = [lane for lane in lanes if now - lane.checked > stall_s / CHECKS_PER_STALL]
-        pending = self._nonces([lane.signer.address for lane in lanes], "pending")
-        idle = [lane for lane, free in zip(lanes, pending, strict=True) if free <= lane.nonce]
-        stuck = {lane for lane in lanes if lane.is_stuck(now, stall_s)}
+        queues = [queue for queue in queues if now - queue.checked > stall_s / CHECKS_PER_STALL]
+        pending = self._nonces([queue.signer.address for queue in queues], "pending")
+        idle = [queue for queue, free in zip(queues, pending, strict=True) if free <= queue.nonce]
+        stuck = {queue for queue in queues if queue.is_stuck(now, stall_s)}
         due = list(dict.fromkeys([*idle, *stuck]))
         if due:
-            market = gas.market_fees(self._rpc, self._watch.head)
-            for lane in due:
-                lane.price(market, outbid=lane in stuck)
-            if not self._plan([lane for lane in due if not lane.airborne]):
+            market = gas.market_fees(self._rpc, self._new_blocks.head)
+            for queue in due:
+                queue.price(market, outbid=queue in stuck)
+            if not self._plan([queue for queue in due if not queue.airborne]):
                 return
-        for lane in lanes:
-            lane.checked = time.monotonic()
+        for queue in queues:
+            queue.checked = time.monotonic()
         self._broadcast(due)
 
-    def _plan(self, lanes: list[SignerQueue]) -> bool:
+    def _plan(self, queues: list[SignerQueue]) -> bool:
         """Find the gas of each signer's next calls. Gives `False` to be asked again."""
-        head = self._watch.head
-        runs = [[lane.calls[position] for position in lane.waiting] for lane in lanes]
+        head = self._new_blocks.head
+        runs = [[queue.calls[position] for position in queue.waiting] for queue in queues]
         firsts = gas.estimate(self._rpc, [run[0] for run in runs], head)
         refused = [
-            (lane, f) for lane, f in zip(lanes, firsts, strict=True) if isinstance(f, Refusal)
+            (queue, f) for queue, f in zip(queues, firsts, strict=True) if isinstance(f, Refusal)
         ]
         if refused:
             self._explain(*min(refused, key=lambda pair: pair[0].waiting[0]))
             return False
         long = [run for run in runs if len(run) > 1]
         rehearsed = iter(gas.rehearse(self._rpc, long, head, self._chain.now()) if long else ())
-        for lane, run, first in zip(lanes, runs, firsts, strict=True):
+        for queue, run, first in zip(queues, runs, firsts, strict=True):
             assert isinstance(first, int)
             later = next(rehearsed)[1:] if len(run) > 1 else []
-            lane.board([gas.gas_limit(measured, head) for measured in (first, *later)])
+            queue.board([gas.gas_limit(measured, head) for measured in (first, *later)])
         return True
 
-    def _explain(self, lane: SignerQueue, refusal: Refusal) -> None:
+    def _explain(self, queue: SignerQueue, refusal: Refusal) -> None:
         """Raise for a refused estimate, unless the newest block is just behind the clock."""
         reason = refusal_reason(refusal)
         if reason is None and NO_ETHER.search(refusal.message):
-            raise self._too_poor(lane, lane.calls[lane.waiting[0]].value)
+            raise self._too_poor(queue, queue.calls[queue.waiting[0]].value)
         if reason is None:
             raise refusal
+        if reason == "out of gas":
+            gas.check_room(self._rpc, queue.calls[queue.waiting[0]], self._new_blocks.head)
         told = min(self._told, self._chain.now())  # A development node's clock can go back.
-        if number(self._watch.head["timestamp"]) >= told:
-            raise Reverted(reason, lane.waiting[0])
+        if number(self._new_blocks.head["timestamp"]) >= told:
+            raise Reverted(reason, queue.waiting[0])
         self._chain.wait_for_time(told, confirmations=0)
 
-    def _broadcast(self, lanes: list[SignerQueue]) -> None:
+    def _broadcast(self, queues: list[SignerQueue]) -> None:
         # A signer's first goes ahead: if another process has just taken its nonce, the calls
         # behind it must not run without it.
-        answers = self._rpc.attempt_all([self._raw(lane, lane.nonce) for lane in lanes])
+        answers = self._rpc.attempt_all([self._raw(queue, queue.nonce) for queue in queues])
         followers: list[Request] = []
-        for lane, answer in zip(lanes, answers, strict=True):
-            if not isinstance(answer, Refusal) or self._is_known(lane, answer):
-                followers += [self._raw(lane, nonce) for nonce in lane.airborne[1:]]
-                lane.take_off()
+        for queue, answer in zip(queues, answers, strict=True):
+            is_taken = not isinstance(answer, Refusal) or self._is_known(queue, answer)
+            queue.refusal = "" if is_taken else answer.message
+            if is_taken:
+                followers += [self._raw(queue, nonce) for nonce in queue.airborne[1:]]
+                queue.take_off()
         self._rpc.attempt_all(followers)  # One that is refused comes first in a later round.
 
-    def _raw(self, lane: SignerQueue, nonce: int) -> Request:
-        return "eth_sendRawTransaction", [lane.sign(nonce, self._rpc.chain_id)]
+    def _raw(self, queue: SignerQueue, nonce: int) -> Request:
+        return "eth_sendRawTransaction", [queue.sign(nonce, self._rpc.chain_id)]
 
-    def _is_known(self, lane: SignerQueue, refusal: Refusal) -> bool:
+    def _is_known(self, queue: SignerQueue, refusal: Refusal) -> bool:
         """Whether the node has the refused transaction. Raises unless a later round may help."""
         if NO_ETHER.search(refusal.message):
-            if not self._chain.purse.top_up(lane.signer.address, lane.cost()):
-                raise self._too_poor(lane, lane.cost())
-            lane.checked = NEVER
+            if not self._chain.funding.top_up(queue.signer.address, queue.cost()):
+                raise self._too_poor(queue, queue.cost())
+            queue.checked = NEVER
         elif not PASSING.search(refusal.message):
             if not KNOWN.search(refusal.message):
                 raise refusal
             return True
         return False
 
-    def _too_poor(self, lane: SignerQueue, wei: int) -> ChainError:
-        address = lane.signer.address
+    def _never_mined(self, queue: SignerQueue) -> ChainError:
+        then = "It may yet do so: running the same command again picks it up."
+        if queue.refusal:
+            then = f"It last refused it with: {queue.refusal}"
+        return ChainError(
+            f"The node at {self._rpc.name} has not mined a transaction of {queue.signer.address} "
+            f"in {self._chain.patience_s:g} s. {then}"
+        )
+
+    def _too_poor(self, queue: SignerQueue, wei: int) -> ChainError:
+        address = queue.signer.address
         return ChainError(
             f"{address} needs {wei:,} wei for gas and value on chain {self._rpc.chain_id}, and "
             f"holds {self._chain.ether(address):,}. Send it some ether."

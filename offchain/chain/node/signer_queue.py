@@ -30,6 +30,8 @@ class SignerQueue:
         self.failed: tuple[int, Transaction] | None = None
         self.flights: dict[int, Flight] = {}
         """By nonce. A call keeps its nonce until that is used up, so it cannot run twice."""
+        self.refusal = ""
+        """The node's words, while it will not take the next call."""
         self._sent_below = 0
         self._fees = Fees(0, 0)
         # When the nonce last changed, the price was last set, and the pool was last looked at.
@@ -52,7 +54,7 @@ class SignerQueue:
         return nonces
 
     def is_stuck(self, now: float, stall_s: float) -> bool:
-        """Counted from when it is first asked, since a lane may have had to wait for its turn."""
+        """Counted from when it is first asked, since a queue may have had to wait for its turn."""
         if self.offered is None:
             self.offered = now
         return now - self.offered > stall_s

@@ -266,3 +266,25 @@ def test_the_log_of_a_lost_ledger_is_not_played_into_a_new_one(path, probe, tmp_
     shutil.copy(f"{path}-wal", tmp_path / "new-wal")
     with pytest.raises(ChainError, match="left over"):
         EmbeddedChain(tmp_path / "new", create=True)
+
+
+def test_under_an_old_sqlite_a_commit_and_its_checkpoint_keep_other_writers_out(path, monkeypatch):
+    monkeypatch.setattr("offchain.chain.embedded.store.WAL_RESET_MENDED", (99,))
+    monkeypatch.setattr("offchain.chain.embedded.store.TURN_TIMEOUT_S", 0.1)
+    first, second = EmbeddedChain(path, create=True), EmbeddedChain(path)
+    commit, refusals = first.store.rows, []
+
+    def commit_and_intrude(query, *values):
+        rows = commit(query, *values)
+        if query == "COMMIT":
+            with pytest.raises(ChainError, match="locked") as refused, second.mining():
+                pass
+            refusals.append(refused)
+        return rows
+
+    monkeypatch.setattr(first.store, "rows", commit_and_intrude)
+    with first.mining():
+        pass
+    assert len(refusals) == 1
+    with second.mining():
+        pass

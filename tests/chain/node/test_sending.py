@@ -74,8 +74,8 @@ def test_a_crowd_of_signers_takes_turns(manual, probe, background, until, monkey
 
 
 def test_a_signer_is_not_stuck_for_having_waited_its_turn():
-    lane, later = SignerQueue({0: Call(key(0), None)}, nonce=0), time.monotonic() + 1000
-    assert [lane.is_stuck(later + seconds, stall_s=30) for seconds in (0, 31)] == [False, True]
+    queue, later = SignerQueue({0: Call(key(0), None)}, nonce=0), time.monotonic() + 1000
+    assert [queue.is_stuck(later + seconds, stall_s=30) for seconds in (0, 31)] == [False, True]
 
 
 def test_a_development_node_that_overlooks_its_pool_is_told_to_mine(manual, proxy, connect):
