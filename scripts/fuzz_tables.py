@@ -20,7 +20,7 @@ from pathlib import Path
 from openpyxl import Workbook
 
 from offchain.cases import read_case
-from offchain.cases.party_input import read_bid, read_meters
+from offchain.cases.party_input import read_bid, read_readings
 from offchain.errors import InputError
 from scripts import fuzzing
 
@@ -160,7 +160,7 @@ def try_reading(files: dict[str, bytes], folder: Path) -> str:
                 read_bid(path, "home", NOON)
         for path in folder.glob("meters.*"):
             with suppress(InputError):
-                read_meters(path, ["Bäckerei", "home"], NOON)
+                read_readings(path, ["Bäckerei", "home"], NOON, 900, timezone="UTC")
         try:
             read_case(folder)
         except InputError as error:

@@ -36,9 +36,10 @@ def build_case(*misplaced: object, network: object = None, **keywords: object) -
         raise InputError(Fault("there are two networks", "Give network, or buses and lines."))
     if isinstance(network, str | os.PathLike):
         tables = {**_network_at(os.fsdecode(network), settings), **tables}
-        network = None
+    elif network is not None:
+        tables["network"] = network
     folder = Folder(Path(), report, settings.values.get("encoding"), tables)
-    return assemble(folder, settings, "case", net=network)
+    return assemble(folder, settings, "case")
 
 
 def _network_at(path: str, settings: Settings) -> Mapping[str, Path]:

@@ -1,7 +1,7 @@
 """The tables of traders, bids, tariffs and meter readings, each checked on its own."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from operator import itemgetter
 from pathlib import Path
@@ -9,15 +9,18 @@ from typing import NamedTuple
 
 from contracts.limits import MAX_POWER_W, MAX_STEPS
 from offchain.cases.feeder import Feeder
+from offchain.cases.meter_readings import Reading
+from offchain.cases.meter_table import meter_forms
 from offchain.cases.settings import Settings
 from offchain.cases.tariff_table import TariffRows, missing_tariffs, read_tariffs
 from offchain.cases.window_rows import DUPLICATE, WindowRows, layered
 from offchain.errors import Fault
+from offchain.grid.phases import check_phases, read_phases
 from offchain.market.tariffs import ANCILLARY_RATES, DEFAULT_RESOURCE
 from offchain.market.types import Step
 from offchain.tables import numbers, sizes
 from offchain.tables.columns import says_nothing
-from offchain.tables.findings import quoted, suggestion
+from offchain.tables.findings import BadValueError, quoted, suggestion
 from offchain.tables.row_limits import MERGE_STEPS, distinct, rows_of_a_bid
 from offchain.tables.table import Column, Folder, Row, Table, optional
 from offchain.tables.words import Names, category, choice, read_name
@@ -27,7 +30,6 @@ _SIDE = choice({"buy": "buy buyer buys buying b", "sell": "sell seller sells sel
 _FULL = choice({False: "partial part", True: "full whole all-or-nothing"})
 
 STEP_COLUMNS = Column("kw", numbers.POWER), Column("price", numbers.PRICE)
-INJECTION = Column("injection_kw", numbers.NET_POWER)
 
 
 class Steps(NamedTuple):
@@ -40,13 +42,16 @@ class Steps(NamedTuple):
 
 @dataclass(frozen=True)
 class Entries:
-    """A table that is absent or could not be read is not in `tables`, and has empty layers."""
+    """A table that is absent or could not be read is not in `tables`, and has empty layers.
+
+    `meters` is filled in once the windows are known.
+    """
 
     tables: dict[str, Table]
     traders: WindowRows[str, Row]
     bids: WindowRows[str, Steps]
     tariffs: TariffRows
-    meters: WindowRows[str, Row]
+    meters: WindowRows[str, Reading] = field(default_factory=WindowRows)
 
 
 def read_entries(
@@ -67,14 +72,14 @@ def read_entries(
             if "market.tariff" not in settings.stated and not folder.find("tariffs"):
                 folder.report.add(missing_tariffs(folder))
     if "meters" not in without:
-        meters = folder.table("meters", [Column("trader", trader), INJECTION, window], False)
+        usual, *others = meter_forms(trader, settings.clock)
+        meters = folder.table("meters", usual, False, other_forms=others)
     tables = {"traders": traders, "bids": bids, "tariffs": tariffs.table, "meters": meters}
     return Entries(
         {name: table for name, table in tables.items() if table},
         _traders(traders, feeder, settings) if traders else WindowRows(),
         bid_layers(bids) if bids else WindowRows(),
         replace(tariffs, general=settings.values.get("market.tariff")),
-        by_trader(meters) if meters else WindowRows(),
     )
 
 
@@ -90,6 +95,7 @@ def _trader_columns(feeder: Feeder | None) -> list[Column]:
         optional("weight", numbers.WEIGHT),
         optional("resource", category, ""),
         optional("zone", read_name, ""),
+        Column("phases", read_phases, required=False, aliases=("phase",)),
     ]
 
 
@@ -102,7 +108,7 @@ def _trader_reader(traders: Table | None) -> Callable[[str], str]:
     return Names("trader", Path(traders.file).name, sorted(names)).read if names else read_name
 
 
-def by_trader(table: Table) -> WindowRows[str, Row]:
+def _by_trader(table: Table) -> WindowRows[str, Row]:
     timed = any(row["window"] for row in table.rows)
     remedy = DUPLICATE if timed else "Remove or rename one of the two."
     return layered(table.unique("trader", "window", remedy=remedy), itemgetter("trader"))
@@ -118,7 +124,7 @@ def _traders(table: Table, feeder: Feeder | None, settings: Settings) -> WindowR
         if row["curtailment"] and row["trader"] not in sellers:
             table.warn("full", row, "curtailment", "full has no effect on a buyer")
     _weigh_by_resource(table, settings)
-    return by_trader(table)
+    return _by_trader(table)
 
 
 def _check_connection(table: Table, row: Row, feeder: Feeder) -> None:
@@ -126,6 +132,11 @@ def _check_connection(table: Table, row: Row, feeder: Feeder) -> None:
         problem = f"bus {quoted(row['bus'])} of {quoted(row['trader'])} has no path"
         remedy = "Add or close a line to it, or move the trader to another bus."
         table.fault(row, "bus", f"{problem} to the substation", remedy)
+    elif feeder.network and {"bus", "phases"}.isdisjoint(row.faulty):
+        try:
+            check_phases(feeder.network, row["bus"], row["phases"])
+        except BadValueError as error:
+            table.fault(row, "phases" if row["phases"] else "bus", error.problem, error.remedy)
 
 
 def _weigh_by_resource(table: Table, settings: Settings) -> None:

@@ -1,34 +1,69 @@
 """What the single parties give outside a case: a bid, meter readings, and values in flags."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
+from typing import TypeVar
 
-from offchain.cases.entries import INJECTION, STEP_COLUMNS, bid_layers, by_trader
+from offchain.cases.entries import STEP_COLUMNS, bid_layers
+from offchain.cases.meter_readings import Averaging, Reading
+from offchain.cases.meter_table import START_HEADERS, meter_forms, refuse_stray_times
 from offchain.cases.plausibility import price_doubt
 from offchain.errors import Fault, InputError
 from offchain.market.types import Step
 from offchain.tables import numbers
+from offchain.tables.files import read_code_page
 from offchain.tables.findings import BadValueError, Report, Warn, listed, quoted
 from offchain.tables.numbers import Quantity
 from offchain.tables.row_limits import rows_of_a_bid
 from offchain.tables.sheets import Unreadable
 from offchain.tables.table import Column, Row, Table, optional, read_table
-from offchain.tables.times import Clock, time_text
+from offchain.tables.times import Clock, read_zone, time_text
 from offchain.tables.words import Names, keyword, loosely, read_name
 
-_WINDOW = optional("window", Clock())
+T = TypeVar("T")
+
+
+def _option(read: Callable[[str], T], text: str | None, flag: str) -> T | None:
+    try:
+        return read(text) if text else None
+    except BadValueError as error:
+        raise InputError(error.at(flag)) from error
+
+
+def _clock(timezone: str | None) -> Clock:
+    zone = _option(read_zone, timezone, "--timezone")
+    return Clock(zone) if zone else Clock(is_guess=True)
+
+
+def _zone_doubt(table: Table) -> Fault | None:
+    if table.zoneless is None:
+        return None
+    row, time = table.zoneless
+    remedy = "Name its zone, as in --timezone Europe/Berlin or --timezone UTC."
+    return Fault(f"{quoted(time)} has no offset from UTC", remedy, table.file, row, "window")
 
 
 def read_bid(
-    path: str | Path, trader: str, start: datetime, warn: Warn | None = None
+    path: str | Path,
+    trader: str,
+    start: datetime,
+    warn: Warn | None = None,
+    timezone: str | None = None,
+    encoding: str | None = None,
 ) -> tuple[Step, ...]:
     """The steps of `trader` for the window at `start`, from a table that may hold others' too."""
+    code_page, clock = _option(read_code_page, encoding, "--encoding"), _clock(timezone)
     report, file = Report(), str(path)
+    window = Column("window", clock, required=False, aliases=START_HEADERS)
+    columns = [*STEP_COLUMNS, optional("trader", read_name, ""), window]
     with report.gathering():
-        columns = [*STEP_COLUMNS, optional("trader", read_name, ""), _WINDOW]
-        table = read_table(Path(path), columns, report, caps=[rows_of_a_bid()])
+        table = read_table(Path(path), columns, report, code_page, caps=[rows_of_a_bid()])
+        refuse_stray_times(table)
+        # Unlike a reading, a bid can be replaced, so a warning will do.
+        if doubt := _zone_doubt(table):
+            report.warn("zone", replace(doubt, problem=f"{doubt.problem}, and is read as UTC"))
         bids = bid_layers(replace(table, rows=_rows_of(trader, table)))
     report.raise_faults()
     bid = bids.at(start).get(trader)
@@ -68,23 +103,38 @@ def warn_of_price_units(steps: Iterable[Step], utility_price: int, warn: Warn) -
         warn((str(doubt),))
 
 
-def read_meters(
-    path: str | Path, traders: Iterable[str], start: datetime, warn: Warn | None = None
-) -> dict[str, int]:
-    """Each trader's mean injection in watts over the window at `start`.
+def read_readings(
+    path: str | Path,
+    traders: Iterable[str],
+    start: datetime,
+    seconds: int,
+    warn: Warn | None = None,
+    timezone: str | None = None,
+    encoding: str | None = None,
+) -> dict[str, Reading]:
+    """The readings that the table gives in full for the window at `start`.
 
-    `traders` are all the names that the table may use.
+    `traders` are all the names that it may use. Rows far from the window are not looked at.
     """
-    report = Report()
+    report, code_page = Report(), _option(read_code_page, encoding, "--encoding")
+    margin = timedelta(hours=1, seconds=seconds)
+    clock = replace(_clock(timezone), span=(start - margin, start + margin))
+    usual, *others = meter_forms(Names("trader", "the market's register", traders).read, clock)
     with report.gathering():
-        names = Names("trader", "the market's register", traders)
-        table = read_table(Path(path), [Column("trader", names.read), INJECTION, _WINDOW], report)
-        rows = by_trader(table).at(start)
-        if not rows and not table.has_faults:
+        table = read_table(path, usual, report, code_page, other_forms=others)
+        refuse_stray_times(table)
+        if doubt := _zone_doubt(table):
+            raise InputError(doubt)
+        found = Averaging(table, seconds).readings([start]).at(start)
+        if not found and not report.count:
             problem = f"there is no reading for the window at {time_text(start)}"
             raise InputError(Fault(problem, "Add rows with that time, or with none.", str(path)))
+        for name, reading in found.items():
+            if "window" in table.headers and not reading.row["window"]:
+                problem = f"the reading of {quoted(name)} has no time, so it holds in every window"
+                table.warn("timeless", reading.row, "window", problem)
     report.finish(warn)
-    return {name: rows[name]["injection_kw"] for name in sorted(rows)}
+    return {name: found[name] for name in sorted(found) if found[name].power_w is not None}
 
 
 def _parse(kind: Quantity, text: str, flag: str, warn: Warn | None) -> int:

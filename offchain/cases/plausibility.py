@@ -1,6 +1,7 @@
 """Warnings about input that can be used but is probably not what was meant."""
 
 from collections import Counter
+from collections.abc import Callable, Iterable
 from datetime import timedelta
 from statistics import median_low
 
@@ -16,8 +17,12 @@ from offchain.units import decimal_text
 
 # Cents are a hundred times too large, and an honest bid is seldom twenty times the utility's.
 _SUSPICIOUS_RATIO = 20
+# What sellers get is well below the price that it is judged by, and so is its hundredfold.
+_SELLERS_RATIO = 10
 # A tariff is a small part of a price, so one in cents stands out much sooner.
 _SUSPICIOUS_TARIFF_RATIO = 2
+# A price below 1 is not in cents, however little the utility pays.
+_LEAST_IN_CENTS = 1_000_000
 _PER_KWH = "Give prices in the currency per kWh."
 
 
@@ -28,8 +33,6 @@ def warn_of_doubts(entries: Entries, settings: Settings) -> None:
     _swapped_prices(entries.tables["traders"])
     if "bids" in entries.tables:
         _repeated_hour(entries.tables["bids"])
-    if "meters" in entries.tables:
-        _meter_signs(entries.tables["meters"], entries.tables["traders"])
 
 
 def _twins(traders: Table) -> None:
@@ -74,9 +77,29 @@ def _swapped_prices(traders: Table) -> None:
         )
 
 
-def _typical(table: Table, column: str) -> int:
-    prices: list[int] = [abs(row[column]) for row in table.rows if row[column]]
+def _typical(rows: Iterable[Row], column: str) -> int:
+    prices: list[int] = [abs(row[column]) for row in rows if row[column]]
     return median_low(prices or [0])
+
+
+def _usual_price(traders: Table, bids: Table | None) -> int:
+    """The price to judge units by. What sellers get or ask may be next to nothing.
+
+    So it is the utility's price to buyers, unless that alone stands far above the others.
+    """
+    retail, feed_in = (
+        _typical((row for row in traders.rows if row["side"] == side), "utility_price")
+        for side in ("buy", "sell")
+    )
+    bid = _buyers_bid(traders, bids)
+    if not retail or (feed_in and bid and price_doubt(retail, max(feed_in, bid))):
+        return max(feed_in, bid)
+    return retail
+
+
+def _buyers_bid(traders: Table, bids: Table | None) -> int:
+    buyers = {row["trader"] for row in traders.rows if row["side"] == "buy"}
+    return _typical((row for row in bids.rows if row["trader"] in buyers), "price") if bids else 0
 
 
 def _looks_like(price: int, other: int, whose: str) -> str:
@@ -84,33 +107,42 @@ def _looks_like(price: int, other: int, whose: str) -> str:
     return f"{decimal_text(price)} looks like {unit} beside {whose} {decimal_text(other)}"
 
 
-def price_doubt(price: int, utility_price: int) -> Fault | None:
-    if 0 < _SUSPICIOUS_RATIO * utility_price <= abs(price):
+def price_doubt(price: int, utility_price: int, ratio: int = _SUSPICIOUS_RATIO) -> Fault | None:
+    if 0 < ratio * utility_price <= abs(price) and abs(price) >= _LEAST_IN_CENTS:
         return Fault(_looks_like(price, utility_price, "the utility's"), _PER_KWH)
     return None
 
 
 def _price_units(entries: Entries, settings: Settings) -> None:
     traders = entries.tables["traders"]
-    usual = _typical(traders, "utility_price")
+    usual = _usual_price(traders, entries.tables.get("bids"))
     if not usual:
         return
 
-    def check(name: str, column: str, ratio: int) -> None:
+    def check(name: str, column: str, least: Callable[[Row], int]) -> None:
         table = entries.tables.get(name)
         for row in table.rows if table else ():
-            if table and abs(row[column]) >= ratio * usual:
+            if table and abs(row[column]) >= least(row):
                 problem = _looks_like(row[column], usual, "the utility's usual")
                 table.warn("unit", row, column, problem, _PER_KWH)
 
-    check("traders", "utility_price", _SUSPICIOUS_RATIO)
-    check("bids", "price", _SUSPICIOUS_RATIO)
-    check("tariffs", "tariff", _SUSPICIOUS_TARIFF_RATIO)
+    def least_price(row: Row) -> int:
+        ratio = _SUSPICIOUS_RATIO if row["trader"] in buyers else _SELLERS_RATIO
+        return max(ratio * usual, _LEAST_IN_CENTS)
+
+    buyers = {row["trader"] for row in traders.rows if row["side"] == "buy"}
+    check("traders", "utility_price", least_price)
+    check("bids", "price", least_price)
+    least = max(_SUSPICIOUS_TARIFF_RATIO * usual, _LEAST_IN_CENTS // 10)
+    check("tariffs", "tariff", lambda _: least)
+    if (general := entries.tariffs.general or 0) >= least:
+        problem = _looks_like(general, usual, "the utility's usual")
+        settings.report.warn("unit", settings.at("market.tariff", problem, _PER_KWH))
     for key, price in settings.values.items():
-        if key.endswith("_price") and (doubt := price_doubt(price, usual)):
+        if key.endswith("_price") and (doubt := price_doubt(price, usual, _SELLERS_RATIO)):
             settings.report.warn("unit", settings.at(key, doubt.problem, doubt.remedy))
-    bid = _typical(entries.tables["bids"], "price") if "bids" in entries.tables else 0
-    if 0 < bid * _SUSPICIOUS_RATIO <= usual:
+    bid = _buyers_bid(traders, entries.tables.get("bids"))
+    if price_doubt(usual, bid):
         row = next(row for row in traders.rows if abs(row["utility_price"]) == usual)
         problem = _looks_like(row["utility_price"], bid, "the bids' usual")
         traders.warn("unit", row, "utility_price", problem, _PER_KWH)
@@ -127,12 +159,3 @@ def _repeated_hour(bids: Table) -> None:
                 problem = f"{time_text(start)} has twice the steps of the hours around it"
                 remedy = "If the clocks went back, give each time its offset."
                 bids.warn("clocks", row, "window", problem, remedy)
-
-
-def _meter_signs(meters: Table, traders: Table) -> None:
-    sellers = {row["trader"] for row in traders.rows if row["side"] == "sell"}
-    of_buyers: list[Row] = [r for r in meters.rows if r["trader"] not in sellers]
-    feeding = [row for row in of_buyers if row["injection_kw"] > 0]
-    if 2 * len(feeding) > len(of_buyers):
-        problem = f"most buyers, like {quoted(feeding[0]['trader'])}, are read as feeding power in"
-        meters.warn("sign", feeding[0], "injection_kw", problem, "Power drawn is negative.")

@@ -3,12 +3,12 @@
 import os
 from collections.abc import Collection
 from dataclasses import replace
-from datetime import datetime
 from pathlib import Path
 
 from offchain.cases.case import Case, CaseWindow
 from offchain.cases.entries import Entries, read_entries
-from offchain.cases.feeder import Feeder, read_feeder
+from offchain.cases.feeder import Feeder, read_feeder, read_lone_network
+from offchain.cases.metering import read_metering, warn_of_readings, with_readings
 from offchain.cases.plausibility import warn_of_doubts
 from offchain.cases.settings import Settings, read_settings
 from offchain.cases.window_times import DEFAULT_SECONDS, check_size, window_starts
@@ -16,13 +16,12 @@ from offchain.cases.windows import Assembly
 from offchain.errors import Fault, InputError
 from offchain.grid.network import Network
 from offchain.market.tariffs import ANCILLARY_RATES, Rates
-from offchain.market.types import Grid, Metering
-from offchain.networks.fixed_load import check_fixed_load
+from offchain.market.types import Grid
 from offchain.tables.files import files_in
 from offchain.tables.findings import Report, Warn, quoted, suggestion
 from offchain.tables.frames import kind_of
 from offchain.tables.table import Folder
-from offchain.tables.times import in_window, time_text
+from offchain.tables.times import in_window
 
 BUNDLED = Path(__file__).parent / "bundled"
 _DEFAULT_CURRENCY = "USD"
@@ -34,7 +33,7 @@ def bundled_cases() -> list[str]:
     return sorted(path.parent.name for path in BUNDLED.glob("*/case.toml"))
 
 
-def case_folder(case: str | Path) -> Path:
+def case_folder(case: str | os.PathLike[str]) -> Path:
     """The folder of that name or of that `case.toml`, or else the bundled case."""
     if not isinstance(case, str | os.PathLike):
         remedy = "Give a folder or the name of a bundled case, or build one from tables."
@@ -55,7 +54,7 @@ def case_folder(case: str | Path) -> Path:
     raise InputError(Fault("this is a file, and a case is a folder", remedy, str(case)))
 
 
-def _open(case: str | Path, report: Report) -> tuple[Folder, Settings]:
+def _open(case: str | os.PathLike[str], report: Report) -> tuple[Folder, Settings]:
     folder = Folder(case_folder(case), report)
     settings = read_settings(folder)
     return replace(folder, code_page=settings.values.get("encoding")), settings
@@ -65,16 +64,10 @@ def is_network_file(path: str | os.PathLike[str]) -> bool:
     return os.path.isfile(path) and Path(path).name.lower() != "case.toml"  # noqa: PTH113
 
 
-def read_network(path: str | Path, warn: Warn | None = None) -> Network:
-    """The network of a MATPOWER or pandapower file, of a folder, or of a bundled case."""
-    if isinstance(path, str | os.PathLike) and is_network_file(path):
-        from offchain.networks import read_network_file
-
-        read = read_network_file(Path(path))
-        check_fixed_load(read.network, str(path), None, 1.0)
-        if warn:
-            warn(read.warnings)
-        return read.network
+def read_network(path: object, warn: Warn | None = None) -> Network:
+    """The network of a network file, a pandapower net, a folder or a bundled case."""
+    if not isinstance(path, str | os.PathLike) or is_network_file(path):
+        return read_lone_network(path, warn)
     report = Report()
     feeder = read_feeder(*_open(path, report))
     report.finish(warn)
@@ -91,26 +84,23 @@ def read_case(case: str | Path, without: Collection[str] = ()) -> Case:
     return assemble(folder, settings, name, without)
 
 
-def assemble(
-    folder: Folder, settings: Settings, name: str, without: Collection[str] = (), net: object = None
-) -> Case:
-    """The case of these tables. `name` is its default one, and `net` a network in memory."""
+def assemble(folder: Folder, settings: Settings, name: str, without: Collection[str] = ()) -> Case:
+    """The case of these tables. `name` is its default one."""
     report, values = folder.report, settings.values
-    if net is not None:
-        raise InputError(Fault(f"the network is {kind_of(net)}", "Give its file."))
     feeder = read_feeder(folder, settings) if _has_network(folder, settings) else None
     entries = read_entries(folder, feeder, settings, without)
-    metering = _metering(settings, entries)
+    metering = read_metering(settings, entries)
     with report.gathering():
         starts = window_starts(entries, settings)
-        check_size(entries, str(folder.path) if folder.given is None else "")
         seconds = values.get("window_minutes", DEFAULT_SECONDS)
+        entries = with_readings(entries, starts, seconds)
+        check_size(entries, str(folder.path) if folder.given is None else "")
         assembly = Assembly(entries, _grid(feeder, settings), seconds, metering)
         windows = tuple(map(assembly.window, starts))
-        _check_meter_times(entries, starts)
     report.raise_faults()
     warn_of_doubts(entries, settings)
     _warn_of_idle_windows(entries, windows)
+    warn_of_readings(entries, windows)
     if feeder is None:
         _warn_of_no_network(folder, settings, entries)
     ancillary = {**ANCILLARY_RATES, **settings.section("tariffs.ancillary")}
@@ -132,7 +122,7 @@ def _has_network(folder: Folder, settings: Settings) -> bool:
     tables = "buses", "lines", "capacitors"
     if "network.file" in settings.stated or any(folder.misnamed(name) for name in tables):
         return True
-    return folder.given is not None and any(name in folder.given for name in tables)
+    return folder.given is not None and any(name in folder.given for name in (*tables, "network"))
 
 
 def _warn_of_no_network(folder: Folder, settings: Settings, entries: Entries) -> None:
@@ -158,33 +148,6 @@ def _grid(feeder: Feeder | None, settings: Settings) -> Grid:
     rules.pop("time_limit_seconds", None)
     ties = settings.values.get("market.ties", Grid.ties)
     return Grid(feeder and feeder.network, {}, ties=ties, **rules)
-
-
-def _metering(settings: Settings, entries: Entries) -> Metering | None:
-    if "metering" not in settings.stated:
-        if table := entries.tables.get("meters"):
-            how = "Add [metering] to case.toml, with" if settings.file else "Give"
-            remedy = f"{how} shortfall_price and surplus_price."
-            table.report.add(Fault("the readings have no prices", remedy, table.file))
-        return None
-    keys = "metering.shortfall_price", "metering.surplus_price"
-    for key in keys:
-        if key not in settings.stated:
-            remedy = "Give both prices per kWh, or neither."
-            settings.fault("metering", f"{key.partition('.')[2]} is missing", remedy)
-    return Metering(*(settings.values.get(key, 0) for key in keys))
-
-
-def _check_meter_times(entries: Entries, starts: list[datetime | None]) -> None:
-    # Without the bids, or with a time at fault, some windows are unknown.
-    if "bids" not in entries.tables or any(t.has_faults for t in entries.tables.values()):
-        return
-    known = set(starts)
-    for start, rows in entries.meters.timed.items():
-        if start and start not in known:
-            problem = f"no window starts at {time_text(start)}"
-            remedy = "Give the time at which the reading's window starts."
-            entries.tables["meters"].fault(next(iter(rows.values())), "window", problem, remedy)
 
 
 def _warn_of_idle_windows(entries: Entries, windows: tuple[CaseWindow, ...]) -> None:

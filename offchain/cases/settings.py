@@ -2,8 +2,7 @@
 
 from contracts.limits import MAX_WAIT_SECONDS, MAX_WINDOW_SECONDS
 from offchain.tables import numbers
-from offchain.tables.findings import BadValueError, quoted
-from offchain.tables.numbers import real
+from offchain.tables.numbers import real, whole_seconds
 from offchain.tables.settings import COMMON_KEYS, Schema, Settings, read_toml
 from offchain.tables.table import Folder, Kind
 from offchain.tables.times import Clock
@@ -12,23 +11,10 @@ from offchain.tables.words import choice
 __all__ = ["SCHEMA", "Settings", "read_settings"]
 
 
-def _seconds(most: int) -> Kind:
-    minutes = real("0.01", str(most // 60))
-
-    def read(text: str) -> int:
-        seconds = minutes.read(text)[0] * 60
-        if abs(seconds - round(seconds)) > 1e-6:
-            problem = f"{quoted(text)} minutes are not a whole number of seconds"
-            raise BadValueError(problem, "Give minutes such as 15 or 0.5.")
-        return round(seconds)
-
-    return read
-
-
 # Those in minutes are held in seconds.
 _KEYS: dict[str, Kind] = {
     **COMMON_KEYS,
-    "window_minutes": _seconds(MAX_WINDOW_SECONDS),
+    "window_minutes": whole_seconds(MAX_WINDOW_SECONDS),
     "start": Clock(),
     "market.tariff": numbers.TARIFF,
     "market.ties": choice({"shared": "shared", "names": "names"}),
@@ -41,13 +27,14 @@ _KEYS: dict[str, Kind] = {
     "network.substation_kvar": numbers.power_limit("kvar"),
     "network.load_scale": real("0", "1e6"),
     "network.unbalance_percent": real("0.001", "100", "%$"),
+    "network.generation_scale": real("0", "1e6"),
     "approval.cuts": choice({"least": "least", "even": "even"}),
     "approval.backup_penalty": real("0", "1e9"),
     "approval.unserved_penalty": real("0", "1e9"),
     "approval.time_limit_seconds": real("0.001", "86400"),
     "metering.shortfall_price": numbers.PRICE,
     "metering.surplus_price": numbers.PRICE,
-    "metering.deadline_minutes": _seconds(MAX_WAIT_SECONDS),
+    "metering.deadline_minutes": whole_seconds(MAX_WAIT_SECONDS),
     "tariffs.wholesale_price": numbers.PRICE,
     "tariffs.distance_rate": numbers.TARIFF,
     "tariffs.reactive_rate": numbers.TARIFF,

@@ -90,7 +90,7 @@ class Assembly:
             full = row["curtailment"] and row["side"] == "sell"
             self._terms[row.number] = (
                 Offer(row["trader"], row["side"], row["utility_price"]),
-                Connection(row["bus"], row["power_factor"], full, row["weight"]),
+                Connection(row["bus"], row["power_factor"], full, row["weight"], row["phases"]),
             )
         return self._terms[row.number]
 
@@ -162,8 +162,9 @@ class Assembly:
         if not rows:
             return {}
         metered = dict.fromkeys([b.trader for b in bids] if "bids" in tables else listing.rows)
-        for name, row in self._entries.meters.timed.get(start, {}).items():
-            if name not in metered and row["injection_kw"]:
+        for name, own in self._entries.meters.timed.get(start, {}).items():
+            if name not in metered and own.power_w:
                 problem = f"the reading is not used, as {quoted(name)} has no bid{in_window(start)}"
-                tables["meters"].warn("idle", row, "trader", problem)
-        return {name: rows[name]["injection_kw"] for name in metered if name in rows}
+                tables["meters"].warn("idle", own.row, "trader", problem)
+        found = ((name, rows[name].power_w) for name in metered if name in rows)
+        return {name: power_w for name, power_w in found if power_w is not None}

@@ -24,11 +24,15 @@ _SAMPLED_ROWS = 20
 
 @dataclass
 class Cells:
-    """`stray_times` is the header of a column that is not read and holds dates or times."""
+    """`stray_times` is the header of a column that is not read and holds dates or times.
+
+    `zoneless` is the row and the text of the first time whose zone had to be guessed.
+    """
 
     numbers: list[int] = field(default_factory=list)
     columns: dict[str, list[str]] = field(default_factory=dict)
     stray_times: str | None = None
+    zoneless: tuple[int, str] | None = None
 
     def keep(self, wanted: Sequence[bool]) -> None:
         self.numbers = list(compress(self.numbers, wanted))

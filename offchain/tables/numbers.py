@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from decimal import Context, Decimal
 from typing import NamedTuple
@@ -138,6 +138,20 @@ BASE_VOLTAGE = _whole(0, 1_200 * 10**9, 9, "kv$")
 WEIGHT = real("0.000001", "1e6")
 LOWEST_VOLTAGE = real("0", "1.5")
 HIGHEST_VOLTAGE = real("0.5", "2", unbounded=True)
+
+
+def whole_seconds(most: int) -> Callable[[str], int]:
+    """A reader of minutes, which gives seconds."""
+    minutes = real("0.01", str(most // 60))
+
+    def read(text: str) -> int:
+        seconds = minutes.read(text)[0] * 60
+        if abs(seconds - round(seconds)) > 1e-6:
+            problem = f"{quoted(text)} minutes are not a whole number of seconds"
+            raise BadValueError(problem, "Give minutes such as 15 or 0.5.")
+        return round(seconds)
+
+    return read
 
 
 def power_limit(unit: str) -> Quantity:

@@ -37,14 +37,17 @@ class Row(dict[str, Any]):
 class Table:
     """`headers` has the header of each column that is there, by the column's name.
 
-    `stray_times` is the header of a column that is not read, though it holds dates or times.
+    `unread` are the other headers, and `stray_times` is one of them that stands over times.
+    `zoneless` is the row and the text of the first time whose zone had to be guessed.
     """
 
     file: str
     report: Report
     rows: list[Row]
     headers: Mapping[str, str] = field(default_factory=dict)
+    unread: tuple[str, ...] = ()
     stray_times: str | None = None
+    zoneless: tuple[int, str] | None = None
 
     def fault(self, row: Row, column: str, problem: str, remedy: str) -> None:
         self.report.add(Fault(problem, remedy, self.file, row.number, column))
@@ -174,7 +177,9 @@ def read_table(
     marks = marks_of((cell for texts in figures for cell in texts), header.sheet.marks)
     labels_of = {column.name: header.label(place) for column, place in present.items()}
     fitted = [_fitted(column, labels_of[column.name], cells) for column in present]
-    table = Table(file, report, _blank_rows(columns, cells), labels_of, cells.stray_times)
+    unread = tuple(cell for n, cell in enumerate(header.cells) if cell and n not in places.values())
+    rows = _blank_rows(columns, cells)
+    table = Table(file, report, rows, labels_of, unread, cells.stray_times, cells.zoneless)
     for column in fitted:
         _fill(table, column, cells.columns.pop(column.name), marks)
     return table
@@ -210,6 +215,9 @@ def _fitted(column: Column, label: str, cells: Cells) -> Column:
         return column
     times = cells.columns[column.name]
     clock = column.kind.fitted(set(times), label)
+    if clock.is_guess:
+        lacks_offset, rows = cache(clock.lacks_offset), zip(cells.numbers, times, strict=True)
+        cells.zoneless = next((row for row in rows if lacks_offset(row[1])), None)
     if clock.span:
         cells.keep(list(map(cache(clock.may_be_in_span), times)))
     return replace(column, kind=clock)

@@ -9,7 +9,6 @@ from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
 
 from contracts.limits import MAX_START
-from offchain.errors import Fault, InputError
 from offchain.tables.findings import BadValueError, quoted, suggestion
 
 _FIRST = datetime(1970, 1, 1, tzinfo=UTC)
@@ -38,13 +37,13 @@ _MONTHS = "JANUARY FEBRUARY MARCH APRIL MAY JUNE JULY AUGUST SEPTEMBER OCTOBER N
 class Clock:
     """How to read times: the zone of those with no offset, and what comes first in 03/04/2026.
 
-    One that `needs_offset` has no zone to go by. With a `span`, other rows are not read.
+    `is_guess` says that nobody named the zone. Rows outside a `span` are not read.
     """
 
     zone: tzinfo = UTC
     day_first: bool | None = None
     span: tuple[datetime, datetime] | None = None
-    needs_offset: bool = False
+    is_guess: bool = False
 
     def fitted(self, cells: Iterable[str], header: str = "") -> "Clock":
         """Take the order of day and month from the dates that show it, if they agree.
@@ -57,17 +56,20 @@ class Clock:
         if found := _IN_UTC.search(header[:200]):
             offset = timedelta(hours=int(found[2] or 0), minutes=int(found[3] or 0))
             zone = timezone(-offset if found[1] == "-" else offset)
-            return replace(clock, zone=zone, needs_offset=False)
+            return replace(clock, zone=zone, is_guess=False)
         return clock
 
+    def lacks_offset(self, cell: str) -> bool:
+        with suppress(ValueError, OverflowError):
+            return not self._written(cell).tzinfo
+        return False
+
     def may_be_in_span(self, cell: str) -> bool:
-        try:
+        with suppress(ValueError, OverflowError):
             moment = self._written(cell)
-            if not moment.tzinfo and not self.needs_offset:
-                moment = moment.replace(tzinfo=self.zone)
-            return not self.span or not moment.tzinfo or self.span[0] <= moment <= self.span[1]
-        except (ValueError, OverflowError):
-            return True
+            moment = moment if moment.tzinfo else moment.replace(tzinfo=self.zone)
+            return not self.span or self.span[0] <= moment <= self.span[1]
+        return True
 
     def read(self, cell: str) -> datetime:
         """The time in UTC."""
@@ -130,9 +132,6 @@ class Clock:
         return date(int(year), second, first) if day_first else date(int(year), first, second)
 
     def _local(self, moment: datetime, cell: str) -> datetime:
-        if self.needs_offset:
-            remedy = "Name the zone, as in --timezone Europe/Berlin or --timezone UTC."
-            raise InputError(Fault(f"the time {quoted(cell)} has no offset or time zone", remedy))
         early, late = (moment.replace(tzinfo=self.zone, fold=fold) for fold in (0, 1))
         gap = late.timestamp() - early.timestamp()
         if gap < 0:

@@ -9,7 +9,9 @@ _WITH_UNIT = re.compile(r"([^(\[]+)[(\[]([^)\]]*)[)\]]")
 _PER_KWH = re.compile(r"([$€£¥]|(?!CTS)[A-Z]{3}|per)? ?/? ?(?i:kwh)")
 _PRICE = re.compile(r"price|tariff|rate")
 _SYMBOL = r"[kmg]?(?:wh?|varh?|va|v|ohms?|\u03c9)"
-_UNIT = re.compile(rf"(?i)(?:in )?(?:{_SYMBOL}|p\.?u\.?|%|[$€£¥]|.{{0,12}}(?:/|per) ?[km]?wh)")
+_UNIT = re.compile(
+    rf"(?i)(?:in )?(?:{_SYMBOL}(?:/k?m)?|p\.?u\.?|%|[$€£¥]|.{{0,12}}(?:/|per) ?[km]?wh)"
+)
 _POWER_OR_ENERGY = re.compile(r"(?i)(?<![a-z])([kmg]?wh?)(?![a-z])|([km]wh?)$")
 _FOREIGN_PRICE = re.compile(r"(?i)mwh|(?<![a-z])(cts?|cents?|c|p|pence|rp)(?![a-z])|¢")
 

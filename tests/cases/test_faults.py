@@ -11,6 +11,8 @@ from tests.commands import copy_case, peerwatt
 
 AT_NIGHT = "2026-06-21T23:15:00"
 
+PHASED = 'Bäckerei,buy,7,0.3,L1\n"O\'Neill, Sons",sell,7,0\nhome,sell,7,0,,2026-06-21\nhome,buy,7,1'
+
 # The file, its edit, the fault's row and column, and words of its message.
 FAULTS = [
     ("buses", ("7,10,", "7,-10,"), 3, "kv", "'-10' is negative"),
@@ -29,6 +31,13 @@ FAULTS = [
     ("traders", ("0.95", "95"), 2, "power_factor", "'95' is too large"),
     ("traders", ("solar", "solr"), 4, "resource", "Did you mean 'solar'?"),
     ("traders", ("home,sell", "Bäckerei,buy,7,1\nhome,sell"), 4, "trader", "duplicate of row 2"),
+    (
+        "traders",
+        "trader,side,bus,utility_price,phases,window\n" + PHASED,
+        2,
+        "phases",
+        "is balanced",
+    ),
     ("bids", ("20,0.4", "20,NaN"), 2, "price", "'NaN' is not a number"),
     ("bids", ("20,0.4", "-20,0.4"), 2, "kw", "'-20' is negative"),
     ("bids", ("20,0.4", "20,"), 2, "price", "the cell is empty"),

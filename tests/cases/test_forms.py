@@ -39,6 +39,19 @@ def words(**spellings):
     return cells(lambda cell: spellings.get(cell, cell))
 
 
+def unit_of(header):
+    known = {
+        "kw": "kW",
+        "kv": "[kV]",
+        "ohm": "\u03a9",
+        "pu": "p.u.",
+        "kvar": "(kvar)",
+        "kva": "kVA",
+    }
+    known |= {"price": "EUR/kWh", "tariff": "€ / kWh", "window": "UTC", "trader": "name"}
+    return known.get(header.rpartition("_")[2], "-")
+
+
 decimal_commas = cells(lambda cell: cell.replace(".", ","))
 
 LAYOUTS = {
@@ -60,6 +73,10 @@ LAYOUTS = {
     ),
     "padded cells": cells(lambda cell: f" {cell}\xa0"),
     "decimal commas": decimal_commas,
+    "a row of units": lambda rows: [rows[0], [*map(unit_of, rows[0])], *rows[1:]],
+    "n/a": cells(lambda cell: cell or "n/a"),
+    "dashes": cells(lambda cell: cell or "\u2013"),
+    "NULL": cells(lambda cell: cell or "NULL"),
     "bus 7.0": words(**{"7": "7.0"}),
     "yes and Buyer": words(true="Yes", false="no", buy="Buyer", sell="SELLER", full="Full"),
     "1 and 0": words(true="1", false="0.0"),
@@ -91,6 +108,53 @@ def test_a_layout_gives_the_clean_case_from_a_workbook(read, clean, layout):
     enter = str if layout == "offsets" else typed
     sheets = {name: [[*map(enter, row)] for row in LAYOUTS[layout](TABLES[name])] for name in names}
     assert read(**{f"{name}_xlsx": workbook(rows) for name, rows in sheets.items()}) == clean
+
+
+@pytest.mark.parametrize(
+    ("name", "total"),
+    [
+        ("bids", "Total,1266.625,,"),
+        ("bids", "SUMME:,1266.625,1.385,"),
+        ("buses", "Total,,1185.25,43.5,,"),
+        ("traders", "Grand total,,,,20"),
+        ("tariffs", ",Total,0.075"),
+        ("meters", "Total,-19.625,"),
+    ],
+)
+def test_a_row_of_totals_is_passed_over(read, clean, name, total):
+    case = read(**{name: SAMPLE[f"{name}.csv"] + total})
+    assert replace(case, warnings=()) == clean
+    assert ["the row of totals is passed over" in warning for warning in case.warnings] == [True]
+
+
+def test_a_trader_may_be_called_total(read):
+    case = read(**{name: text_of(words(home="Total")(rows)) for name, rows in TABLES.items()})
+    assert (case.windows[0].readings_w["Total"], case.warnings) == (3_000, ())
+
+
+@pytest.mark.parametrize(
+    ("name", "edit", "words"),
+    [
+        ("bids", ("window\n", "window\n,W,EUR/kWh,\n"), "Convert its figures to kW"),
+        ("bids", ("window\n", "window\n,kW,ct/kWh,\n"), "to the currency per kWh"),
+        ("bids", ("kw,", "kWh,"), "That is energy"),
+        ("bids", ("kw,", "kw (kWh),"), "That is energy"),
+        ("bids", ("price", "price [EUR/MWh]"), "to the currency per kWh"),
+        ("traders", ("min_kw", "min_kwh"), "That is energy"),
+        ("lines", ("kva\n", "kva\n,,ohm,ohm,,MW,kVA\n"), "'limit_kw (MW)' is in another unit"),
+        ("lines", ("kva\n", "kva\n,,ohm/km,ohm,,kW,kVA\n"), "is in another unit"),
+        ("lines", (",60,", ",#N/A,"), "'#N/A' is not a number"),
+        ("bids", ("20,0.4", "20,n/a"), "'n/a' is not a number"),
+    ],
+)
+def test_a_figure_in_another_unit_or_a_lost_one_is_refused(faults, name, edit, words):
+    (fault,) = faults(**{name: edit})
+    assert words in str(fault)
+
+
+def test_a_header_that_says_utc_outweighs_the_cases_zone(read, clean):
+    tables = dict.fromkeys(("traders", "bids", "tariffs", "meters"), ("window", "window (UTC)"))
+    assert read(case=('"UTC"', '"Asia/Tokyo"'), **tables).windows == clean.windows
 
 
 @pytest.mark.parametrize("saving", SAVINGS)

@@ -111,6 +111,18 @@ def test_the_network_may_be_that_of_another_case():
     assert network.sources[0].voltage_pu == 1.01
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+def test_the_network_may_be_a_pandapower_net():
+    import pandapower
+
+    net = pandapower.create_empty_network()
+    ends = pandapower.create_buses(net, 2, 0.4, name=["station", "street"])
+    pandapower.create_ext_grid(net, ends[0])
+    pandapower.create_line(net, *ends, 0.1, "NAYY 4x50 SE")
+    case = small(traders=pd.DataFrame(TRADERS).assign(bus=[1, "street"]), network=net)
+    assert [each.bus for each in case.windows[0].grid.connections.values()] == ["1", "1"]
+
+
 @pytest.mark.parametrize(
     ("changes", "words"),
     [

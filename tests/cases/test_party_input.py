@@ -4,12 +4,13 @@ from datetime import timedelta
 
 import pytest
 
-from offchain.cases.party_input import read_bid, read_meters, warn_of_price_units
+from offchain.cases.party_input import read_bid, warn_of_price_units
 from offchain.errors import InputError
 from offchain.market.types import Step
 from scripts.fuzz_tables import NOON
 
 SONS = "O'Neill, Sons"
+BAKERY = "Пекарня"
 NIGHT = NOON + timedelta(hours=11, minutes=15)
 STEPS = Step(1_500, 200_000), Step(2_000, 300_000)
 
@@ -57,20 +58,23 @@ def test_a_bid_in_cents_gets_a_warning():
     assert "28 looks like cents beside the utility's 0.3" in warnings[0]
 
 
-def test_readings_are_picked_by_window(write):
-    readings = read_meters(write() / "meters.csv", ["Bäckerei", "home"], NIGHT)
-    assert readings == {"Bäckerei": -21_500, "home": -1_125}
+def test_a_bids_times_are_in_the_zone_given_or_else_in_utc_with_a_warning(write):
+    table = write(bids="kw,price,time\n1,0.2,2026-06-21 12:00\n2,0.3,2026-06-21 14:00") / "bids.csv"
+    warnings = []
+    assert read_bid(table, "home", NOON, warnings.extend, "Europe/Berlin") == STEPS[1:]
+    assert not warnings
+    assert read_bid(table, "home", NOON, warnings.extend) == (Step(1_000, 200_000),)
+    assert ["is read as UTC. Name its zone" in warning for warning in warnings] == [True]
 
 
-@pytest.mark.parametrize(
-    ("rows", "words"),
-    [
-        ("hom,1,", "Did you mean 'home'"),
-        ("home,1,\nHOME,2,", "duplicate of row 2"),
-        (f"home,1,{NIGHT}", "no reading for the window"),
-    ],
-)
-def test_unusable_readings_are_refused(write, rows, words):
-    table = write(meters=f"trader,injection_kw,window\n{rows}") / "meters.csv"
-    with pytest.raises(InputError, match=words):
-        read_meters(table, ["home"], NOON)
+def test_a_bid_may_be_in_a_named_code_page(write):
+    table = write(bids=f"trader,kw,price\n{BAKERY},2,0.3".encode("cp1251")) / "bids.csv"
+    assert read_bid(table, BAKERY, NOON, encoding="cp1251") == STEPS[1:]
+    with pytest.raises(InputError, match="--encoding: 'cp99' is not a code page"):
+        read_bid(table, BAKERY, NOON, encoding="cp99")
+
+
+def test_steps_of_other_days_are_not_taken_for_todays(write):
+    table = write(bids="kw,price,Datum\n1,0.2,20.06.2026\n2,0.3,21.06.2026") / "bids.csv"
+    with pytest.raises(InputError, match="'Datum' holds times"):
+        read_bid(table, "home", NOON)
