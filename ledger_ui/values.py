@@ -6,7 +6,7 @@ from typing import Any
 
 from contracts.money import WATT_SECONDS_PER_KWH
 from offchain.ledger.index.figures import Figures
-from offchain.units import decimal_text, kilowatts
+from offchain.units import counted, decimal_text, kilowatts
 
 Data = dict[str, Any]
 
@@ -71,10 +71,6 @@ def duration(seconds: int) -> str:
         if seconds and seconds % length == 0:
             return counted(seconds // length, unit)
     return counted(seconds, "second")
-
-
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'' if count == 1 else 's'}"
 
 
 def label(argument: str) -> str:

@@ -17,3 +17,19 @@ def decimal_text(millionths: int) -> str:
 def kilowatts(power_w: int) -> int | float:
     """Give watts as a JSON number of kW, whole where it is whole."""
     return power_w // 1000 if power_w % 1000 == 0 else power_w / 1000
+
+
+def price_text(millionths: int) -> str:
+    """A price or an amount in a sentence: exact, and to the cent at least."""
+    whole, fraction = divmod(abs(millionths), MILLION)
+    decimals = f"{fraction:06d}".rstrip("0").ljust(2, "0")
+    return f"{'-' if millionths < 0 else ''}{whole:,}.{decimals}"
+
+
+def power_text(power_w: int) -> str:
+    """Power in a sentence, with its unit."""
+    return f"{power_w} W" if 0 < abs(power_w) < 100 else f"{kilowatts(power_w):,} kW"
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'' if count == 1 else 's'}"

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from itertools import groupby
 
-from ledger_ui.values import clock, counted, moment
+from ledger_ui.values import clock, moment
 from offchain.ledger.record import Event, WindowRecord
 from offchain.ledger.terms import Phase
+from offchain.units import counted
 
 # What events mean: a heading, and the thing that each event is one of.
 DEEDS = {

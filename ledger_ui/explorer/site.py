@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 from eth_utils.address import to_checksum_address
 
-from ledger_ui.values import Data, counted
+from ledger_ui.values import Data
 from offchain.ledger.client import MarketClient
 from offchain.ledger.grid_store import Networks
 from offchain.ledger.index import View
 from offchain.ledger.record import WindowRecord
+from offchain.units import counted
 
 PAGE_ROWS = 20
 ADDRESS = re.compile("0[xX][0-9a-fA-F]{40}")

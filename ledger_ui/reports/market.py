@@ -1,7 +1,7 @@
 """The sections on stage 1: energy and welfare against the traditional market, and prices."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from ledger_ui.charts import Chart, Kind, Point, Series
 from ledger_ui.reports.parts import (
@@ -76,6 +76,9 @@ def markets(study: Study, currency: str) -> Section:
         [
             f"{traded} Welfare is {amount(new.welfare)} {currency}, against "
             f"{amount(old.welfare)} when everyone trades with the utility alone.",
+            f"After the approval and any meter readings, traders save "
+            f"{amount(sum(study.outcome.savings.values()))} {currency} on what the same energy "
+            "would have cost or earned with the utility alone.",
             "A trader's surplus is the worth of its energy by its own bid, net of payments, and is "
             "negative where its minimum makes it trade at a loss. The utility's is its tariff "
             "income and its profit on energy, before losses.",
@@ -84,7 +87,20 @@ def markets(study: Study, currency: str) -> Section:
             Chart("Energy traded", "", "kWh", ways),
             Chart("Surplus by party", "", currency, bars),
         ],
-        [energy, welfare],
+        [
+            energy,
+            welfare,
+            savings_table(
+                "savings", "Savings, after approval and readings", study.outcome.savings, currency
+            ),
+        ],
+    )
+
+
+def savings_table(name: str, title: str, savings: Mapping[str, int], currency: str) -> Table:
+    traders = sorted(savings, key=natural_order)
+    return Table(
+        name, title, ["Trader", f"Savings ({currency})"], [[t, amount(savings[t])] for t in traders]
     )
 
 
@@ -93,8 +109,10 @@ def prices(study: Study, currency: str) -> Section:
     buyers = [p for p in positions if p.side == "buy"]
     sellers = [p for p in positions if p.side == "sell"]
     offers = defaultdict(list)
-    for (buyer, _), offer in pair_prices(study.market, study.outcome.clearing).items():
-        offers[buyer].append(offer)
+    selling = {p.trader for p in sellers if p.cleared_w}
+    for (buyer, seller), offer in pair_prices(study.market, study.outcome.clearing).items():
+        if seller in selling:
+            offers[buyer].append(offer)
     dearest = [Point(p.trader, max(offers[p.trader]) / MILLION) for p in buyers if offers[p.trader]]
     others = Series("Dearest peer, with tariff", dearest, "scatter", "grey")
     unit = f"{currency}/kWh"
@@ -129,7 +147,10 @@ def _price_finding(positions: list[Position], side: Side, unit: str) -> str:
 
 
 def _price_series(positions: list[Position]) -> list[Series]:
-    own = [Point(p.trader, p.price / MILLION, f"{kw(p.cleared_w)} kW") for p in positions]
+    own = [
+        Point(p.trader, p.price / MILLION if p.cleared_w else None, f"{kw(p.cleared_w)} kW")
+        for p in positions
+    ]
     utility = [Point(p.trader, p.utility_price / MILLION) for p in positions]
     kind: Kind = "line" if len(positions) > 1 else "scatter"
     return [
@@ -143,11 +164,17 @@ def _price_table(study: Study, role: str, positions: list[Position], currency: s
     return Table(
         f"{role.lower()}_prices",
         f"Prices by {role.lower()}",
-        [role, f"Price ({currency}/kWh)", "Utility's price", "Cleared (kW)", f"Gain ({currency})"],
+        [
+            role,
+            f"Price ({currency}/kWh)",
+            "Utility's price",
+            "Cleared (kW)",
+            f"Gain ({currency})",
+        ],
         [
             [
                 p.trader,
-                price(p.price),
+                price(p.price if p.cleared_w else None),
                 price(p.utility_price),
                 kw(p.cleared_w),
                 amount(now[p.trader] - was[p.trader]),

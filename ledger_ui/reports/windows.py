@@ -1,8 +1,10 @@
 """The section that sets the windows of a case side by side."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping
 
 from ledger_ui.charts import Chart, Point, Series
+from ledger_ui.reports.market import savings_table
 from ledger_ui.reports.parts import Cell, Number, Section, Table, amount, counted, kwh, plotted
 from offchain.market.study import Outcome, curtailed_w
 
@@ -19,6 +21,7 @@ def overview(outcomes: Mapping[str, Outcome], seconds: int, currency: str) -> Se
         "Welfare": lambda o: amount(o.approved.welfare),
         "Tariff income": lambda o: amount(o.approved.tariff_income),
         "Cost of losses": lambda o: amount(o.losses.cost),
+        "Savings": lambda o: amount(sum(o.savings.values())),
     }
     header = [
         "Window",
@@ -40,11 +43,15 @@ def overview(outcomes: Mapping[str, Outcome], seconds: int, currency: str) -> Se
         return Series(name, [Point(tick, plotted(measure(o))) for tick, o in points])
 
     played = outcomes.values()
+    saved: Counter[str] = Counter()
+    for each in played:
+        saved.update(each.savings)
     cut_w = sum(curtailed_w(o.clearing, o.approval) for o in played)
     finding = (
         f"Over {counted(len(played), 'window')}, peers trade "
         f"{kwh(sum(o.approved.peer_w for o in played), seconds)} kWh, after "
         f"{kwh(cut_w, seconds)} kWh are curtailed. "
+        f"Traders save {amount(saved.total())} {currency} against the utility alone. "
         f"The tariff brings in {amount(sum(o.approved.tariff_income for o in played))} {currency}, "
         f"and losses cost {amount(sum(o.losses.cost for o in played))}."
     )
@@ -59,5 +66,8 @@ def overview(outcomes: Mapping[str, Outcome], seconds: int, currency: str) -> Se
             Chart("Energy, after approval", axis, "kWh", [series(*e) for e in energies.items()]),
             Chart("Tariff income and the cost of losses", axis, currency, money),
         ],
-        [Table("windows", "Each window, after approval", header, rows, texts=2)],
+        [
+            Table("windows", "Each window, after approval", header, rows, texts=2),
+            savings_table("total_savings", "Savings over all windows", saved, currency),
+        ],
     )

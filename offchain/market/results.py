@@ -1,13 +1,16 @@
 """One window's result, as `solve` and `run` give it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
 from contracts.money import deviation_value
 from offchain.market.clearing import welfare
 from offchain.market.models import Decision
+from offchain.market.outcomes import Meters, Outcome, settled
 from offchain.market.payments import Payments, approved_totals_w, scheduled_injections_w
+from offchain.market.reasons import reason, residues
 from offchain.market.types import Approval, Clearing, Market, Metering
 from offchain.units import decimal_text, kilowatts
 
@@ -22,8 +25,24 @@ def window_result(
     decision: Decision,
     paid: Payments,
     deviations: Deviations | None,
+    *,
+    metering: Metering | None = None,
+    warn: Callable[[tuple[str, ...]], object] = lambda warnings: None,
+    is_optimal: bool = True,
 ) -> Json:
-    """`deviations` is `None` where the window is not metered."""
+    """`deviations` and `metering` are `None` where the window is not metered."""
+    readings_w = {name: injected_w for name, (injected_w, _) in (deviations or {}).items()}
+    meters = Meters(metering, readings_w) if metering else None
+    bids = settled(market, clearing, decision.approval, meters)
+    if is_optimal:
+        warn(tuple(residues(bids)))
+    causes: Mapping[str, str] = {}
+    traders = []
+    for name in (position.trader for position in clearing.positions):
+        sentence = reason(bids[name], causes.get(name), is_optimal=is_optimal)
+        traders.append(
+            trader_row(name, replace(bids[name], net=paid.nets[name]), sentence, deviations)
+        )
     utility = {
         "energy_net": decimal_text(paid.energy_net),
         "tariff_income": decimal_text(paid.tariff_income),
@@ -35,7 +54,7 @@ def window_result(
         "minutes": market.seconds // 60 if market.seconds % 60 == 0 else market.seconds / 60,
         "welfare": decimal_text(welfare(market, clearing)),
         "trades": trade_rows(clearing, decision.approval),
-        "traders": trader_rows(clearing, decision.approval, paid.nets, deviations),
+        "traders": traders,
         "utility": utility,
         "grid": _grid(decision),
     }
@@ -54,6 +73,26 @@ def trade_rows(clearing: Clearing, approval: Approval) -> list[Json]:
         }
         for trade, approved_w in zip(clearing.trades, approval.approved_w, strict=True)
     ]
+
+
+def trader_row(name: str, bid: Outcome, sentence: str, deviations: Deviations | None) -> Json:
+    """Of a bid that has been cleared. Until the approval, it stands as if nothing were cut."""
+    approved_w = (bid.cleared_w if bid.approved_w is None else bid.approved_w) or 0
+    row: Json = {
+        "trader": name,
+        "side": bid.side,
+        "price": decimal_text(bid.price or 0),
+        "cleared_kw": kilowatts(bid.cleared_w or 0),
+        "approved_kw": kilowatts(approved_w),
+        "backup_kw": kilowatts(bid.backup_w),
+        "unserved_kw": kilowatts(max(bid.min_w - approved_w - bid.backup_w, 0)),
+        "net": decimal_text(bid.net or 0),
+    }
+    if deviations is not None:
+        reading = deviations.get(name)
+        row["metered_kw"] = reading and kilowatts(reading[0])
+        row["deviation_net"] = decimal_text(reading[1] if reading else 0)
+    return row | {"savings": decimal_text(bid.savings), "reason": sentence}
 
 
 def trader_rows(

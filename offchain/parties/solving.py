@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from offchain.cases.case import Case, CaseWindow
-from offchain.market.clearing import clear
+from offchain.market.clearing_methods import Method, central
 from offchain.market.models import Model
 from offchain.market.payments import payments
 from offchain.market.results import Json, deviations, window_result
@@ -12,20 +12,24 @@ from offchain.tables.findings import Warn
 
 
 def solve_case(
-    case: Case, model: Model, warn: Warn, on_window: Callable[[], object] = lambda: None
+    case: Case,
+    model: Model,
+    warn: Warn,
+    on_window: Callable[[], object] = lambda: None,
+    method: Method = central,
 ) -> Json:
     windows = []
     for window in case.windows:
-        windows.append(_solve(window, model, warn))
+        windows.append(solve_window(window, model, warn, method))
         on_window()
     return {"case": case.name, "currency": case.currency, "windows": windows}
 
 
-def _solve(window: CaseWindow, model: Model, warn: Warn) -> Json:
+def solve_window(window: CaseWindow, model: Model, warn: Warn, method: Method = central) -> Json:
     market, clock = window.market, Stopwatch()
     with clock:
-        clearing = clear(market)
-    seconds = {"clearing": clock.lap()}
+        cleared = method(market)
+    clearing, seconds = cleared.clearing, {"clearing": clock.lap()}
     with clock:
         decision = model.decide(clearing, window.grid)
     seconds["approval"] = clock.lap()
@@ -35,5 +39,15 @@ def _solve(window: CaseWindow, model: Model, warn: Warn) -> Json:
     metered = None
     if window.metering:
         metered = deviations(clearing, approval, window.metering, window.readings_w, market.seconds)
-    result = window_result(window.start, market, clearing, decision, paid, metered)
-    return result | {"seconds": seconds}
+    result = window_result(
+        window.start,
+        market,
+        clearing,
+        decision,
+        paid,
+        metered,
+        metering=window.metering,
+        warn=warn,
+        is_optimal=cleared.is_optimal,
+    )
+    return {**result, **cleared.extras, "seconds": seconds}

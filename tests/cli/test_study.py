@@ -11,6 +11,7 @@ from tests.commands import copy_case, peerwatt
 TABLES = {
     "energy",
     "welfare",
+    "savings",
     "buyer_prices",
     "seller_prices",
     "tariff_sweep",
@@ -198,3 +199,9 @@ def test_a_bad_option_is_refused_before_anything_is_written(out, option, value, 
     assert status == 2
     assert said in err
     assert not out.parent.exists()
+
+
+def test_the_default_wholesale_price_is_never_above_the_utilitys_own(tmp_path, out):
+    study(copy_case("tiny", tmp_path / "case", traders=("0.30", "0.15")), out)
+    revenue = table(out, "revenue")
+    assert revenue["Buyers pay the utility"][0] == revenue["Utility pays at wholesale"][0] == "3.75"

@@ -4,9 +4,10 @@ from contracts.abi import MARKET, TOKEN, Interface
 from ledger_ui.explorer.decoding import MEANINGS, Decoder
 from ledger_ui.explorer.progress import DEEDS
 from ledger_ui.explorer.site import HASH, NUMBER, Page, Problem, Site
-from ledger_ui.values import Data, counted, hexed, moment
+from ledger_ui.values import Data, hexed, moment
 from offchain.chain.interface import Block, ChainError, Log, Transaction
 from offchain.ledger.index.follower import owns_chain
+from offchain.units import counted
 
 
 def blocks(site: Site) -> Page:

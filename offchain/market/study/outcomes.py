@@ -1,12 +1,14 @@
 """One window through both stages, and its tariff income against what its losses cost."""
 
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from contracts import money
 from offchain.grid.flow import NoPowerFlow
 from offchain.market.approval import approve, approve_all, assess
 from offchain.market.clearing import clear
+from offchain.market.outcomes import Meters, settled
 from offchain.market.study.accounting import Accounts, accounts
 from offchain.market.types import Approval, Assessment, Clearing, Grid, Market
 
@@ -31,9 +33,16 @@ class Outcome:
     approved: Accounts
     losses: Losses
     added_losses: Losses | None
+    savings: Mapping[str, int]
 
 
-def outcome(market: Market, grid: Grid, wholesale_price: int, time_limit_s: float) -> Outcome:
+def outcome(
+    market: Market,
+    grid: Grid,
+    wholesale_price: int,
+    time_limit_s: float,
+    meters: Meters | None = None,
+) -> Outcome:
     clearing = clear(market)
     began = time.perf_counter()
     approval = approve(clearing, grid, time_limit_s)
@@ -54,6 +63,9 @@ def outcome(market: Market, grid: Grid, wholesale_price: int, time_limit_s: floa
         approved=accounts(market, clearing, approval, wholesale_price),
         losses=priced(assessment.loss_kw),
         added_losses=None if without_kw is None else priced(assessment.loss_kw - without_kw),
+        savings={
+            name: bid.savings for name, bid in settled(market, clearing, approval, meters).items()
+        },
     )
 
 

@@ -8,6 +8,7 @@ from offchain.market.approval import approve_all
 from offchain.market.clearing import clear, welfare
 from offchain.market.payments import payments
 from offchain.market.types import Clearing, Market, Pair
+from offchain.market.zones import repriced
 
 
 @dataclass(frozen=True)
@@ -42,10 +43,7 @@ def pair_prices(market: Market, clearing: Clearing) -> Mapping[Pair, int]:
 
 
 def _rise(market: Market, percent: int) -> Rise:
-    tariffs = {
-        pair: min(tariff * (100 + percent) // 100, MAX_TARIFF)
-        for pair, tariff in market.tariffs.items()
-    }
+    tariffs = repriced(market.tariffs, lambda t: min(t * (100 + percent) // 100, MAX_TARIFF))
     market = replace(market, tariffs=tariffs)
     clearing = clear(market)
     peers = [t for t in clearing.trades if t.buyer is not None and t.seller is not None]

@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 
 from offchain.errors import PeerwattError
 from offchain.market.approval import approve_all
+from offchain.market.outcomes import Meters
 from offchain.market.paper import PaperOptions, PaperResult, approve_paper
 from offchain.market.study.accounting import Accounts, cleared_accounts
 from offchain.market.study.outcomes import Outcome, outcome, try_assess
 from offchain.market.study.sweep import Rise, tariff_sweep
 from offchain.market.tariffs import Rates, derive_tariffs
 from offchain.market.types import Assessment, Grid, Market
+from offchain.market.zones import repriced
 
 
 @dataclass(frozen=True)
@@ -37,14 +39,20 @@ class Study:
 
 
 def study_window(
-    market: Market, grid: Grid, resources: Mapping[str, str], rates: Rates, options: PaperOptions
+    market: Market,
+    grid: Grid,
+    resources: Mapping[str, str],
+    rates: Rates,
+    options: PaperOptions,
+    meters: Meters | None = None,
 ) -> Study:
     """The time limit in `options` holds for each approval, by either model."""
     price = rates.wholesale_price
-    played = outcome(market, grid, price, options.time_limit_s)
+    played = outcome(market, grid, price, options.time_limit_s, meters)
     began = time.perf_counter()
     paper: PaperResult | PeerwattError
     try:
+        grid.network_for("the paper's model")
         paper = approve_paper(played.clearing, grid, options)
     except PeerwattError as error:
         paper = error
@@ -56,7 +64,9 @@ def study_window(
         options=options,
         outcome=played,
         traditional=cleared_accounts(replace(market, tariffs={}), price),
-        untaxed=cleared_accounts(replace(market, tariffs=dict.fromkeys(market.tariffs, 0)), price),
+        untaxed=cleared_accounts(
+            replace(market, tariffs=repriced(market.tariffs, lambda _: 0)), price
+        ),
         sweep=tariff_sweep(market),
         uncut=try_assess(played.clearing, grid, approve_all(played.clearing)),
         derived=_with_derived_tariffs(market, grid, resources, rates, options.time_limit_s),
@@ -72,6 +82,7 @@ def _with_derived_tariffs(
         [bid.trader for bid in market.bids if bid.side == side] for side in ("buy", "sell")
     )
     try:
+        grid.network_for("deriving tariffs")
         derived = derive_tariffs(grid, buyers, sellers, resources, rates, bids=market.bids)
     except PeerwattError as error:
         return error
