@@ -1,10 +1,14 @@
 """Printing shared by the commands: results to standard output, the rest to standard error."""
 
 import json
+import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from decimal import ROUND_HALF_UP, Context, Decimal
+
+_FIGURE = re.compile(r"(-?[0-9][0-9,]*)(?:\.([0-9]+))?")
 
 
 def plain(text: str) -> str:
@@ -23,6 +27,11 @@ def say(text: str) -> None:
 
 def moment(timestamp: int) -> str:
     return f"{datetime.fromtimestamp(timestamp, UTC):%Y-%m-%d %H:%M:%S} UTC"
+
+
+def cents(amount: str | int | Decimal) -> str:
+    """Money for the eye. The JSON has it exactly."""
+    return f"{Context(100, ROUND_HALF_UP).quantize(Decimal(amount), Decimal('0.01')):z,f}"
 
 
 @contextmanager
@@ -65,6 +74,17 @@ def print_table(header: Sequence[str], rows: Iterable[Iterable[object]], names: 
         table.add_column(
             Text(plain(title)), justify="left" if number < names else "right", overflow="fold"
         )
-    for row in rows:
-        table.add_row(*(Text(plain(str(cell))) for cell in row))
+    columns = list(zip(*([plain(str(cell)) for cell in row] for row in rows), strict=True))
+    for row in zip(*columns[:names], *map(_aligned, columns[names:]), strict=True):
+        table.add_row(*map(Text, row))
     Console(width=None if sys.stdout.isatty() else 200, highlight=False).print(table)
+
+
+def _aligned(cells: Sequence[str]) -> list[str]:
+    """Give a column's figures the same number of decimals."""
+    figures = [_FIGURE.fullmatch(cell) for cell in cells]
+    places = max((len(figure[2] or "") for figure in figures if figure), default=0)
+    return [
+        f"{figure[1]}.{(figure[2] or '').ljust(places, '0')}" if figure and places else cell
+        for cell, figure in zip(cells, figures, strict=True)
+    ]

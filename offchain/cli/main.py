@@ -28,7 +28,6 @@ from offchain.errors import InputError, PeerwattError
 app = typer.Typer(
     help="A peer-to-peer electricity market, settled on a ledger anyone can check.",
     no_args_is_help=True,
-    add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )

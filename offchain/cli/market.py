@@ -6,7 +6,7 @@ import shutil
 import sys
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -21,7 +21,7 @@ from offchain.cli.options import (
     TimeLimitOption,
     with_place,
 )
-from offchain.cli.printing import print_result, print_window
+from offchain.cli.printing import print_result, print_trades, print_windows
 from offchain.ledger.location import Location
 
 ModelOption = Annotated[
@@ -31,6 +31,10 @@ ModelOption = Annotated[
 
 def solve(
     case: CaseArgument,
+    clearing: Annotated[
+        Literal["central", "private", "consensus"],
+        typer.Option(help="Clear from all bids, by asking prices, or pair by pair."),
+    ] = "central",
     model: ModelOption = "ac",
     as_json: JsonFlag = False,
     time_limit: TimeLimitOption = None,
@@ -40,6 +44,7 @@ def solve(
 ) -> None:
     """Clear and approve a case, with no chain."""
     from offchain.cases import read_case
+    from offchain.market.clearing_methods import choose_method
     from offchain.market.models import choose_model
     from offchain.parties.solving import solve_case
 
@@ -49,8 +54,8 @@ def solve(
         model, time_limit, read.time_limit_s, segments=segments, phi_rad=phi, printed=printed
     )
     with progress("Windows", len(read.windows)) as count:
-        result = solve_case(read, chosen, warn, count)
-    print_result(result, as_json)
+        result = solve_case(read, chosen, warn, count, choose_method(clearing))
+    print_result(result, as_json, read.timezone)
 
 
 @with_place
@@ -99,7 +104,7 @@ def run(
     except KeyboardInterrupt:
         warn(["interrupted. Nothing is lost: the same command carries on from the ledger"])
         raise
-    print_result(result, as_json)
+    print_result(result, as_json, read.timezone)
 
 
 def demo(
@@ -127,17 +132,33 @@ def demo(
     if as_json:
         print_json(results[0] | {"windows": windows})
     else:
-        for each, window in zip(played, windows, strict=True):
-            say(f"Window {window['window']} on the 33-bus feeder: {each.title}")
-            print_window(window, each.case.currency)
-        folder = shlex.quote(str(ledger))
-        say(f"The bids are synthetic, and the keys in {ledger / 'keys'} are throw-away.")
-        say(f"Recheck the ledger:  {_program()} audit --ledger {folder}")
-        say(f"Explore it:          {_program()} serve --ledger {folder}")
+        titles = ["sealed" if each.sealed else "open" for each in played]
+        _tell_of_demo(list(zip(titles, windows, strict=True)), results[0]["currency"], ledger)
     if serve:
         from offchain.cli.serve import explore
 
         explore(place, None, "127.0.0.1", port)
+
+
+def _tell_of_demo(rounds: list[tuple[str, dict[str, Any]]], currency: str, ledger: Path) -> None:
+    """All of it fits a terminal of 80 by 24."""
+    first = rounds[0][1]
+    say(f"{len(first['traders'])} synthetic traders settled two windows on the 33-bus feeder,")
+    say("the second with sealed bids and tariffs up by half.")
+    print()
+    print_windows("Bids", rounds, currency)
+    print()
+    cut = sorted(first["trades"], key=lambda trade: trade["approved_kw"] - trade["cleared_kw"])
+    print_trades(cut[:2], currency, "The first window's largest cuts")
+    folder, program = shlex.quote(str(ledger)), _program()
+    print("\nTry next:")
+    for command, purpose in (
+        (f"audit --ledger {folder}", "recheck every step"),
+        (f"serve --ledger {folder}", "explore it in a browser"),
+        ("new my-market", "a market of your own to edit"),
+        ("new my-street --community", "savings from meter readings"),
+    ):
+        say(f"  {program} {command:<26}  # {purpose}")
 
 
 def _program() -> str:

@@ -1,16 +1,19 @@
 """The result of `solve` and `run` as readable tables."""
 
+from collections import Counter, defaultdict
+from datetime import UTC, datetime, tzinfo
 from decimal import Decimal
 from typing import Any
 
-from offchain.cli.console import print_json, print_table, say, warn
+from offchain.cli.console import cents, print_json, print_table, say, warn
 
 Json = dict[str, Any]
 MOST_WINDOWS_IN_FULL = 3
 MOST_LIMITS_NAMED = 8
+MOST_REASONS = 6
 
 
-def print_result(result: Json, as_json: bool) -> None:
+def print_result(result: Json, as_json: bool, zone: tzinfo = UTC) -> None:
     windows = result["windows"]
     if broken := [window for window in windows if window["grid"]["status"] == "violated"]:
         limits = _some(broken[0]["grid"]["violated"])
@@ -18,30 +21,53 @@ def print_result(result: Json, as_json: bool) -> None:
     if as_json:
         print_json(result)
     elif len(windows) > MOST_WINDOWS_IN_FULL:
-        _print_summary(result)
+        say(f"{result['case']}, {len(windows)} windows. Every trade is in --json and the explorer.")
+        print_windows("Start", [(_start(w, zone), w) for w in windows], result["currency"])
+        print()
+        _print_totals(windows, result["currency"])
     else:
         for window in windows:
-            say(_heading(result["case"], window))
-            print_window(window, result["currency"])
+            number = f"window {window['window']}" if "window" in window else None
+            parts = result["case"], number, _start(window, zone), f"{window['minutes']} minutes"
+            say(", ".join(filter(None, parts)))
+            _print_window(window, result["currency"])
 
 
-def _heading(case: str, window: Json) -> str:
-    number = f"window {window['window']}" if "window" in window else None
-    return ", ".join(filter(None, (case, number, window["start"], f"{window['minutes']} minutes")))
+def _start(window: Json, zone: tzinfo) -> str:
+    if not window["start"]:
+        return ""
+    start = datetime.fromisoformat(window["start"]).astimezone(zone)
+    return f"{start:%Y-%m-%d %H:%M}{f':{start:%S}' if start.second else ''} {start:%Z}"
 
 
-def print_window(window: Json, currency: str) -> None:
+def _print_window(window: Json, currency: str) -> None:
     print_trades(window["trades"], currency)
     print_traders(window["traders"], currency)
-    utility, grid = window["utility"], window["grid"]
-    voltages = grid["voltages_pu"].values()
+    _print_reasons(window["traders"])
+    utility = window["utility"]
     cleared_kw, cut_kw = _quantities(window)
     print()
-    say(f"Welfare   {window['welfare']} {currency} on {cleared_kw} kW cleared, {cut_kw} curtailed")
     say(
-        f"Utility   {utility['tariff_income']} {currency} in tariffs, "
-        f"{utility['energy_net']} {currency} for energy"
+        f"Welfare   {cents(window['welfare'])} {currency} on {cleared_kw} kW cleared, "
+        f"{cut_kw} curtailed"
     )
+    say(
+        f"Utility   {cents(utility['tariff_income'])} {currency} in tariffs, "
+        f"{cents(utility['energy_net'])} {currency} for energy"
+    )
+    if "rounds" in window:
+        say(f"Clearing  {window['rounds']:,} rounds, {window['messages']:,} messages")
+    _print_grid(window["grid"])
+    if gas := window.get("gas"):
+        spent = ", ".join(f"{k.replace('_', ' ')} {units:,}" for k, units in gas.items() if units)
+        say(f"Gas       {spent}")
+    print()
+
+
+def _print_grid(grid: Json) -> None:
+    if not (voltages := grid["voltages_pu"].values()):
+        say("Grid      unchecked: the case has no network")
+        return
     say(
         f"Grid      {grid['status']} by AC power flow: {min(voltages):.4f} to {max(voltages):.4f} "
         f"p.u., {grid['loss_kw']:.2f} kW lost"
@@ -57,26 +83,26 @@ def print_window(window: Json, currency: str) -> None:
             f"Paper     objective {grid['objective']:.3f}, {paper['loss_kw']:.2f} kW lost, "
             f"voltages within {paper['voltage_error_pu']:.5f} p.u. of AC power flow"
         )
-    if gas := window.get("gas"):
-        spent = ", ".join(f"{k.replace('_', ' ')} {units:,}" for k, units in gas.items() if units)
-        say(f"Gas       {spent}")
-    print()
 
 
-def print_trades(trades: list[Json], currency: str) -> None:
-    say(f"Trades, with prices in {currency} per kWh" if trades else "No trades")
-    if trades:
-        header = (
-            "Buyer",
-            "Seller",
-            "Cleared kW",
-            "Approved kW",
-            "Buyer pays",
-            "Seller gets",
-            "Tariff",
-        )
-        rows = (["(utility)" if cell is None else cell for cell in t.values()] for t in trades)
-        print_table(header, rows, names=2)
+def print_trades(trades: list[Json], currency: str, title: str = "Trades") -> None:
+    say(f"{title}, with prices in {currency} per kWh" if trades else "No trades")
+    if not trades:
+        return
+    titles = {
+        "buyer": "Buyer",
+        "seller": "Seller",
+        "cleared_kw": "Cleared kW",
+        "approved_kw": "Approved kW",
+        "buyer_price": "Buyer pays",
+        "seller_price": "Seller gets",
+        "tariff": "Tariff",
+    }
+    rows = (
+        ["(utility)" if trade[key] is None else trade[key] for key in titles]
+        for trade in _in_order(trades, "buyer", "seller")
+    )
+    print_table(list(titles.values()), rows, names=2)
 
 
 def print_traders(traders: list[Json], currency: str) -> None:
@@ -90,33 +116,88 @@ def print_traders(traders: list[Json], currency: str) -> None:
         "unserved_kw": "Unserved kW",
         "net": f"Net {currency}",
         "metered_kw": "Metered kW",
-        "deviation_net": f"Deviation {currency}",
+        "deviation_net": "Deviation",
+        "savings": "Savings",
     }
     shown = [key for key in titles if any(t.get(key) for t in traders) or key == "approved_kw"]
     if traders:
         print()
-        rows = (["" if t[key] is None else t[key] for key in shown] for t in traders)
+        rows = ([_cell(t, key) for key in shown] for t in _in_order(traders, "trader"))
         print_table([titles[key] for key in shown], rows, names=2)
 
 
-def _print_summary(result: Json) -> None:
-    windows, currency = result["windows"], result["currency"]
-    say(f"{result['case']}, {len(windows)} windows. Every trade is in --json and the explorer.")
+def _cell(trader: Json, key: str) -> object:
+    """The price of a trader that trades nothing is no price of the market, and is left out."""
+    if trader[key] is None or (key == "price" and not trader["cleared_kw"]):
+        return ""
+    return cents(trader[key]) if key in ("net", "deviation_net", "savings") else trader[key]
+
+
+def _print_reasons(traders: list[Json]) -> None:
+    """Of the bids that were left out or cut."""
+    hit = [t for t in traders if not t["cleared_kw"] or t["approved_kw"] < t["cleared_kw"]]
+    if hit:
+        print()
+    for trader in _in_order(hit, "trader")[:MOST_REASONS]:
+        say(f"{trader['trader']}: {trader['reason']}")
+    if len(hit) > MOST_REASONS:
+        say(f"{len(hit) - MOST_REASONS} more were left out or cut. --json has every bid's reason.")
+
+
+def print_windows(title: str, windows: list[tuple[str, Json]], currency: str) -> None:
+    """A line for each named window, and their total."""
     figures = [
         (
             len(w["trades"]),
             *_quantities(w),
-            Decimal(w["welfare"]),
+            sum(Decimal(trader["savings"]) for trader in w["traders"]),
             Decimal(w["utility"]["tariff_income"]),
         )
-        for w in windows
+        for _, w in windows
     ]
     rows = [
-        (w["start"], w["grid"]["status"], *row) for w, row in zip(windows, figures, strict=True)
+        (name, w["grid"]["status"], *row[:3], *map(cents, row[3:]))
+        for (name, w), row in zip(windows, figures, strict=True)
     ]
-    trades, _, _, welfare, tariffs = map(sum, zip(*figures, strict=True))
-    header = "Start", "Grid", "Trades", "Cleared kW", "Cut kW", f"Welfare {currency}", "Tariffs"
-    print_table(header, [*rows, ("Total", "", trades, "", "", welfare, tariffs)], names=2)
+    trades, _, _, saved, tariffs = map(sum, zip(*figures, strict=True))
+    header = title, "Grid", "Trades", "Cleared kW", "Cut kW", f"Saved {currency}", "Tariffs"
+    total = "Total", "", trades, "", "", cents(saved), cents(tariffs)
+    print_table(header, [*rows, total], names=2)
+
+
+def _print_totals(windows: list[Json], currency: str) -> None:
+    sums: dict[str, Counter[str]] = defaultdict(Counter)
+    for window in windows:
+        hours = Decimal(str(window["minutes"])) / 60
+        for row in window["traders"]:
+            cleared, approved, backup = (
+                Decimal(str(row[f"{key}_kw"])) * hours for key in ("cleared", "approved", "backup")
+            )
+            sums[row["trader"]].update(
+                {
+                    row["side"]: approved + backup,
+                    "cut": cleared - approved,
+                    "net": Decimal(row["net"]) + Decimal(row.get("deviation_net", 0)),
+                    "savings": Decimal(row["savings"]),
+                }
+            )
+    totals = _in_order([{"trader": name, "sums": own} for name, own in sums.items()], "trader")
+    rows = (
+        [
+            each["trader"],
+            *(f"{each['sums'][key]:.1f}" for key in ("buy", "sell", "cut")),
+            *(cents(each["sums"][key]) for key in ("net", "savings")),
+        ]
+        for each in totals
+    )
+    print_table(("Trader", "Bought kWh", "Sold kWh", "Cut kWh", f"Net {currency}", "Savings"), rows)
+
+
+def _in_order(rows: list[Json], *keys: str) -> list[Json]:
+    """B2 before B10, and the utility last."""
+    from offchain.tables.words import natural_order
+
+    return sorted(rows, key=lambda r: [(r[k] is None, natural_order(r[k] or "")) for k in keys])
 
 
 def _quantities(window: Json) -> tuple[float, float]:

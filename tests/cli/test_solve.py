@@ -37,7 +37,8 @@ def test_the_result_has_the_documented_shape():
         parts = Decimal(trade["seller_price"]) + Decimal(trade["tariff"])
         assert parts == Decimal(trade["buyer_price"])
     assert window["traders"][0].keys() == {
-        *("trader", "side", "price", "cleared_kw", "approved_kw", "backup_kw", "unserved_kw", "net")
+        *("trader", "side", "price", "cleared_kw", "approved_kw", "backup_kw", "unserved_kw"),
+        *("net", "savings", "reason"),
     }
     assert window["grid"]["binding"] == ["line village-farm: 60 kW"]
     assert window["seconds"].keys() == {"clearing", "approval"}
@@ -69,7 +70,7 @@ def test_many_windows_are_summed_up_with_progress_on_standard_error(tmp_path):
         "solve", copy_case("tiny", tmp_path / "case", bids=bids, traders=traders)
     )
     assert status == 0
-    assert all(start in out for start in starts)
+    assert all(f"{start[:10]} {start[11:16]} UTC" in out for start in starts)
     assert "Windows: 10 of 10" in err
 
 
