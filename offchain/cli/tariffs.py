@@ -3,21 +3,19 @@
 import os
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from offchain.cli import console
 from offchain.errors import Fault, InputError
-from offchain.units import decimal_text
+from offchain.tables.writing import csv_text, write_csv
 
-if TYPE_CHECKING:
-    from offchain.cases.case import Case, CaseWindow
-
-Row = dict[str, object]
-COLUMNS = ("buyer", "seller", "tariff", "losses", "ancillary", "network_use")
+Writer = Callable[[Path], object]
+_TRADERS = "traders.csv"
 
 
 def tariffs(
@@ -32,68 +30,79 @@ def tariffs(
         bool,
         typer.Option("--keep-pairs", help="Keep the pairs and weights of the case's tariffs.csv."),
     ] = False,
+    zones: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            metavar="N",
+            help="Split the network into N zones, and write traders.csv with them beside FILE.",
+        ),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
 ) -> None:
-    """Derive each pair's trading tariff from the network, as a tariffs.csv."""
+    """Derive trading tariffs from the network, as a tariffs.csv: by zone if traders have one."""
     from offchain.cases import read_case
-    from offchain.tables.writing import csv_text
+    from offchain.cli.trader_zones import TraderTable
+    from offchain.parties.tariff_table import tariff_table
 
-    if out is not None and not force and os.path.lexists(out):
-        raise InputError(Fault("already exists", "Add --force to replace it.", str(out)))
+    _check_options(out, force, zones)
     loaded = read_case(case, without=() if keep_pairs else ("tariffs",))
     console.warn(loaded.warnings)
-    header = list(COLUMNS)
-    if any(window.grid.pair_weights for window in loaded.windows):
-        header.append("weight")
-    if len(loaded.windows) > 1:
-        header.append("window")
-    rows = [
-        [row[column] for column in header]
-        for window in loaded.windows
-        for row in _rows(loaded, window, keep_pairs)
-    ]
+    traders = TraderTable.of(case)
+    given = zones or (None if keep_pairs else traders.zones(console.warn))
+    table = tariff_table(loaded, keep_pairs, given, console.warn)
+    header, rows = table["columns"], [list(row.values()) for row in table["tariffs"]]
     if out is not None:
-        _save(out, header, rows)
-        print(f"wrote {len(rows)} tariffs to {console.plain(str(out))}", file=sys.stderr)
-    elif sys.stdout.isatty():
+        files: dict[Path, Writer] = {out: lambda to: write_csv(to, header, rows)}
+        zone_of = {row["trader"]: row["zone"] for row in table["zones"]}
+        if zones:
+            files[out.with_name(_TRADERS)] = lambda to: to.write_bytes(traders.with_zones(zone_of))
+        _save(files)
+        written = f"{len(rows)} tariffs", f"the traders of {len(set(zone_of.values()))} zones"
+        for what, path in zip(written, files, strict=False):
+            print(f"wrote {what} to {console.plain(str(path))}", file=sys.stderr)
+    if as_json:
+        console.print_json(table)
+    elif out is None:
+        _print(header, rows)
+
+
+def _check_options(out: Path | None, force: bool, zones: int | None) -> None:
+    if zones and (out is None or out.name.lower() in (_TRADERS, "")):
+        raise InputError("--zones writes two tables. Give --out FOLDER/tariffs.csv.")
+    if out is None:
+        return
+    if zones and os.path.lexists(workbook := out.with_name("traders.xlsx")):
+        remedy = "Write to another folder, and copy the column zone from its traders.csv."
+        raise InputError(Fault("a workbook is never rewritten", remedy, str(workbook)))
+    for path in (out, out.with_name(_TRADERS)) if zones else (out,):
+        if not force and os.path.lexists(path):
+            raise InputError(Fault("already exists", "Add --force to replace it.", str(path)))
+
+
+def _print(header: list[str], rows: list[list[object]]) -> None:
+    if sys.stdout.isatty():
         print(csv_text(header, ([console.plain(str(c)) for c in row] for row in rows)), end="")
     else:
         sys.stdout.buffer.write(csv_text(header, rows).encode())
 
 
-def _rows(case: "Case", window: "CaseWindow", keep_pairs: bool) -> Iterator[Row]:
-    from offchain.market.tariffs import derive_tariffs, operating_point
-    from offchain.tables.times import time_text
-
-    grid, market = window.grid, window.market
-    start = "" if window.start is None else time_text(window.start)
-    if (share := operating_point(grid, market.bids).share) < 1:
-        problem = f"the network cannot carry the bids{start and ' at '}{start}"
-        console.warn([f"{problem}, so losses are taken at 1/{1 / share:.0f} of the usual power"])
-    buyers, sellers = (
-        sorted(offer.trader for offer in window.offers if offer.side == side)
-        for side in ("buy", "sell")
-    )
-    derived = derive_tariffs(grid, buyers, sellers, window.resources, case.rates, bids=market.bids)
-    for pair, tariff in derived.items():
-        if not keep_pairs or pair in market.tariffs:
-            cells = (*pair, *map(decimal_text, (tariff.total, *tariff)))
-            extras = {"weight": grid.pair_weights.get(pair, ""), "window": start}
-            yield {**dict(zip(COLUMNS, cells, strict=True)), **extras}
-
-
-def _save(out: Path, header: list[str], rows: list[list[object]]) -> None:
-    """Write beside the file and then move, so that a failure leaves the old one whole."""
-    from offchain.tables.writing import write_csv
-
-    try:
-        target = out.resolve()
-        if target.exists() and not target.is_file():
-            raise InputError(Fault("is not a file", "Name a file to write.", str(out)))
-        with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
-            draft = Path(scratch) / target.name
-            write_csv(draft, header, rows)
-            if target.exists():
-                draft.chmod(target.stat().st_mode)
-            draft.replace(target)
-    except OSError as error:
-        raise InputError(Fault(f"cannot be written: {error.strerror}", file=str(out))) from error
+def _save(files: Mapping[Path, Writer]) -> None:
+    """Write all beside their places and then move them, so that a failure leaves the old whole."""
+    with ExitStack() as scratches:
+        drafts = {}
+        try:
+            for out, write in files.items():
+                target = out.resolve()
+                if target.exists() and not target.is_file():
+                    raise InputError(Fault("is not a file", "Name a file to write.", str(out)))
+                scratch = scratches.enter_context(tempfile.TemporaryDirectory(dir=target.parent))
+                drafts[out] = draft = Path(scratch) / target.name
+                write(draft)
+                if target.exists():
+                    draft.chmod(target.stat().st_mode)
+            for out, draft in drafts.items():
+                draft.replace(out.resolve())
+        except OSError as error:
+            fault = Fault(f"cannot be written: {error.strerror}", file=str(out))
+            raise InputError(fault) from error

@@ -1,23 +1,22 @@
-"""A trading tariff for each pair from the network: losses, ancillary service and network use."""
+"""A trading tariff for each pair or zone from the network: losses, ancillary service and use."""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from statistics import fmean
 from typing import NamedTuple
-
-import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.linalg import splu
 
 from contracts.limits import MAX_TARIFF
 from offchain.errors import Fault, InputError
 from offchain.grid.flow import NoPowerFlow, power_flow
-from offchain.grid.network import BASE_KVA, Network
 from offchain.grid.sensitivity import marginal_losses
 from offchain.market.conditions import sign
+from offchain.market.distances import distances_ohm as distances_ohm
+from offchain.market.distances import mean_distances_ohm
 from offchain.market.types import Bid, Connection, Grid, Pair
+from offchain.market.zones import ZonePair
 from offchain.units import decimal_text
 
 DEFAULT_RESOURCE = "other"
@@ -29,7 +28,7 @@ ANCILLARY_RATES: Mapping[str, int] = {
     "wind": 5_000,
     DEFAULT_RESOURCE: 3_000,
 }
-_SWITCH_OHM = 1e-6
+_PURPOSE = "deriving tariffs"
 _MOST_HALVINGS = 30
 
 
@@ -72,31 +71,54 @@ def derive_tariffs(
     bids: Iterable[Bid],
 ) -> dict[Pair, Tariff]:
     """The tariff of every buyer with every seller. Of the bids, no price is read."""
-    places = {name: grid.connections[name] for name in (*buyers, *sellers)}
-    slopes = marginal_losses(grid.network, operating_point(grid, bids).injections_kva)
-    loss_per_kw = {
-        name: slopes[place.bus].real + slopes[place.bus].imag * _kvar_per_kw(place)
-        for name, place in places.items()
-    }
-    ancillary = {
-        seller: rates.ancillary[resources.get(seller) or DEFAULT_RESOURCE]
-        + round(rates.reactive_rate * _kvar_per_kw(places[seller]))
-        for seller in sellers
-    }
-    ohms = distances_ohm(
-        grid.network, *({places[n].bus for n in side} for side in (buyers, sellers))
-    )
+    alone = ({name: name for name in side} for side in (buyers, sellers))
+    return derive_zone_tariffs(grid, next(alone), next(alone), resources, rates, bids=bids)
+
+
+def derive_zone_tariffs(
+    grid: Grid,
+    buyers: Mapping[str, str],
+    sellers: Mapping[str, str],
+    resources: Mapping[str, str],
+    rates: Rates,
+    *,
+    bids: Iterable[Bid],
+) -> dict[ZonePair, Tariff]:
+    """`buyers` and `sellers` give each trader's zone. Each part is the mean of the zones' pairs."""
+    network, places = grid.network_for(_PURPOSE), grid.connections
+    slopes = marginal_losses(network, operating_point(grid, bids).injections_kva)
+
+    def loss_per_kw(name: str) -> float:
+        slope = slopes[places[name].bus]
+        return slope.real + slope.imag * _kvar_per_kw(places[name])
+
+    def ancillary_rate(name: str) -> int:
+        reactive = round(rates.reactive_rate * _kvar_per_kw(places[name]))
+        return rates.ancillary[resources.get(name) or DEFAULT_RESOURCE] + reactive
+
+    buying, selling = _members(buyers), _members(sellers)
+    drawn, fed = ({z: fmean(map(loss_per_kw, own[z])) for z in own} for own in (buying, selling))
+    ancillary = {zone: round(fmean(map(ancillary_rate, own))) for zone, own in selling.items()}
+    buses = ({z: [places[n].bus for n in own[z]] for z in own} for own in (buying, selling))
+    ohms = mean_distances_ohm(network, *buses)
     tariffs = {
-        (buyer, seller): Tariff(
-            round(rates.wholesale_price * (loss_per_kw[seller] - loss_per_kw[buyer])),
-            ancillary[seller],
-            round(rates.distance_rate * ohms[places[buyer].bus, places[seller].bus]),
+        (zone, other): Tariff(
+            round(rates.wholesale_price * (fed[other] - drawn[zone])),
+            ancillary[other],
+            round(rates.distance_rate * ohms[zone, other]),
         )
-        for buyer in buyers
-        for seller in sellers
+        for zone in buying
+        for other in selling
     }
     _check_size(tariffs)
     return tariffs
+
+
+def _members(zones: Mapping[str, str]) -> dict[str, list[str]]:
+    members = defaultdict(list)
+    for name, zone in zones.items():
+        members[zone].append(name)
+    return members
 
 
 def operating_point(grid: Grid, bids: Iterable[Bid]) -> OperatingPoint:
@@ -110,46 +132,9 @@ def operating_point(grid: Grid, bids: Iterable[Bid]) -> OperatingPoint:
         share = 0.5**halvings
         injections_kva = {bus: share * power_kva for bus, power_kva in middle_kva.items()}
         with suppress(NoPowerFlow):
-            power_flow(grid.network, injections_kva)
+            power_flow(grid.network_for(_PURPOSE), injections_kva)
             return OperatingPoint(injections_kva, share)
     raise NoPowerFlow
-
-
-def distances_ohm(
-    network: Network, from_buses: set[str], to_buses: set[str]
-) -> dict[tuple[str, str], float]:
-    """The resistance between two buses if each branch were a resistor the size of its impedance.
-
-    Substations count as one point, since the grid upstream joins them.
-    """
-    index = {name: at for at, name in enumerate(sorted(bus.name for bus in network.buses))}
-    factors = splu(_conductances(network, index).tocsc())
-    targets = sorted(to_buses)
-    rows = [index[bus] for bus in targets]
-    own, mutual = {}, {}
-    for bus in from_buses | to_buses:
-        one_amp = np.zeros(len(index))
-        one_amp[index[bus]] = 1
-        volts = factors.solve(one_amp)
-        own[bus], mutual[bus] = float(volts[index[bus]]), volts[rows].tolist()
-    return {
-        (start, end): max(0.0, own[start] + own[end] - 2 * shared)
-        for start in from_buses
-        for end, shared in zip(targets, mutual[start], strict=True)
-    }
-
-
-def _conductances(network: Network, index: Mapping[str, int]) -> coo_array:
-    """The nodal matrix with the substations earthed. A transformer is seen from its low side."""
-    kv = {bus.name: bus.kv for bus in network.buses}
-    entries = [(index[s.bus], index[s.bus], 1 / _SWITCH_OHM) for s in network.sources]
-    for branch in network.branches:
-        base_ohm = min(kv[branch.from_bus], kv[branch.to_bus]) ** 2 * 1000 / BASE_KVA
-        siemens = 1 / max(math.hypot(branch.r_pu, branch.x_pu) * base_ohm, _SWITCH_OHM)
-        i, j = index[branch.from_bus], index[branch.to_bus]
-        entries += [(i, i, siemens), (j, j, siemens), (i, j, -siemens), (j, i, -siemens)]
-    rows, columns, values = zip(*sorted(entries), strict=True)
-    return coo_array((values, (rows, columns)), (len(index), len(index)))
 
 
 def _kvar_per_kw(connection: Connection) -> float:

@@ -99,3 +99,65 @@ def test_a_reduced_operating_point_is_warned_of(case, capsys):
     edit(case / "bids.csv", "bakery,30", "bakery,300000")
     tariffs(str(case))
     assert "losses are taken at 1/4 of" in capsys.readouterr().err
+
+
+def test_zones_drop_into_the_case_and_their_tariffs_are_the_means_of_their_pairs(tmp_path, capsys):
+    case = shutil.copytree(BUNDLED / "ieee33", tmp_path / "case")
+    tariffs(str(case))
+    pairs, before = printed(capsys), read_case(case).windows[0]
+    tariffs(str(case), out=case / "tariffs.csv", force=True, zones=4)
+    loaded = read_case(case)
+    window, zones = loaded.windows[0], loaded.windows[0].market.tariffs
+    assert (loaded.warnings, window.grid, window.offers) == ((), before.grid, before.offers)
+    assert set(zones.buyers.values()) == {"zone-1", "zone-2", "zone-3", "zone-4"}
+    tariffs(str(case))
+    rows = printed(capsys)
+    assert rows == list(csv.DictReader((case / "tariffs.csv").read_text().splitlines()))
+    for row in rows:
+        ends = row["buyer_zone"], row["seller_zone"]
+        own = [p for p in pairs if (zones.buyers[p["buyer"]], zones.sellers[p["seller"]]) == ends]
+        for part in ("losses", "ancillary", "network_use"):
+            mean = sum(Decimal(pair[part]) for pair in own) / len(own)
+            assert abs(Decimal(row[part]) - mean) <= Decimal("0.000001")
+
+
+def test_the_traders_keep_their_separator_notes_and_names(case):
+    rows = (case / "traders.csv").read_text().replace(",", ";").replace(".", ",").splitlines()
+    text = "\n".join(["Our members", f"{rows[0]};note", *(f'{row};"a; é"' for row in rows[1:])])
+    (case / "traders.csv").write_bytes(text.encode("cp1252"))
+    before = read_case(case).windows[0].market.bids
+    for count in (9, 1):
+        tariffs(str(case), out=case / "tariffs.csv", force=True, zones=count)
+    lines = (case / "traders.csv").read_text(encoding="utf-8-sig").splitlines()
+    assert lines[1:] == [f"{rows[0]};note;zone", *(f'{row};"a; é";zone-1' for row in rows[1:])]
+    assert read_case(case).windows[0].market.bids == before
+
+
+def test_keeping_pairs_keeps_the_zones_that_may_trade(case, capsys):
+    tariffs(str(case), out=case / "tariffs.csv", force=True, zones=2)
+    first = (case / "tariffs.csv").read_text().splitlines()[:2]
+    (case / "tariffs.csv").write_text("\n".join(first))
+    tariffs(str(case), keep_pairs=True)
+    assert capsys.readouterr().out.splitlines() == first
+
+
+def test_zones_replace_nothing_unasked(case):
+    (case / "tariffs.csv").unlink()
+    before = {path: path.read_bytes() for path in case.iterdir()}
+    for options, reason in (
+        ({"out": case / "tariffs.csv"}, r"traders\.csv.*--force"),
+        ({}, "--out"),
+        ({"out": case / "traders.csv", "force": True}, "two tables"),
+    ):
+        with pytest.raises(InputError, match=reason):
+            tariffs(str(case), zones=2, **options)
+    with pytest.raises(InputError, match="Ask for one"):
+        tariffs("tiny", zones=2, keep_pairs=True, out=case / "tariffs.csv", force=True)
+    assert {path: path.read_bytes() for path in case.iterdir()} == before
+
+
+def test_a_case_with_no_network_has_no_tariffs_to_derive(case):
+    for table in ("buses.csv", "lines.csv"):
+        (case / table).unlink()
+    with pytest.raises(InputError, match="needs a network"):
+        tariffs(str(case))

@@ -9,7 +9,8 @@ from offchain.cases import read_case
 from offchain.errors import InputError
 from offchain.grid.flow import NoPowerFlow, power_flow
 from offchain.grid.network import Branch, Bus, Network, Source
-from offchain.market.tariffs import Rates, derive_tariffs, distances_ohm, operating_point
+from offchain.market.distances import distances_ohm, find_zones
+from offchain.market.tariffs import Rates, derive_tariffs, operating_point
 from offchain.market.types import Connection, Grid, Step
 from tests.market.clearing.markets import buyer, seller
 
@@ -112,3 +113,19 @@ def test_bids_beyond_the_network_are_halved_until_it_carries_them():
 def test_a_tariff_too_large_for_the_ledger_is_refused():
     with pytest.raises(InputError, match=r"case\.toml: the tariff of 'bakery'.*Lower the rates"):
         derive(window_of("tiny"), Rates(distance_rate=MAX_PRICE))
+
+
+@pytest.mark.parametrize("count", [1, 3, 6])
+def test_zones_are_unbroken_stretches_of_the_feeder_numbered_from_the_substation(count):
+    network = window_of("ieee123").grid.network
+    buses = [bus.name for bus in network.buses]
+    zones = dict(zip(buses, find_zones(network, buses, count), strict=True))
+    assert (set(zones.values()), zones[network.sources[0].bus]) == (set(range(1, count + 1)), 1)
+    graph = nx.Graph((branch.from_bus, branch.to_bus) for branch in network.branches)
+    for zone in range(1, count + 1):
+        assert nx.is_connected(graph.subgraph(bus for bus in buses if zones[bus] == zone))
+
+
+def test_traders_on_one_bus_are_never_parted():
+    network = window_of("tiny").grid.network
+    assert find_zones(network, [network.buses[1].name] * 3, 2) == [1, 1, 1]
