@@ -1,30 +1,28 @@
 """Writing a new case: a small example, or a market of placeholders on the user's network."""
 
-import os
 import shutil
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from offchain.cases.case import Case
-from offchain.cases.reading import case_folder, read_case, read_network
+from offchain.cases.reading import case_folder, is_network_file, read_case, read_network
 from offchain.cases.settings import read_settings
 from offchain.cases.starter_text import EXAMPLE, settings_text
-from offchain.cases.starter_traders import Placeholder, placeholders
-from offchain.errors import Fault, InputError
+from offchain.cases.starter_traders import Placeholder, placeholders, plants_fit
 from offchain.grid.network import Bus, Network
 from offchain.grid.own_flow import own_flow
 from offchain.market.tariffs import derive_tariffs
+from offchain.networks import Unit, read_network_file
 from offchain.tables.files import find_file
 from offchain.tables.findings import Report, listed
 from offchain.tables.table import Folder
-from offchain.tables.writing import write_csv
+from offchain.tables.writing import new_folder, write_csv
 from offchain.units import decimal_text
 
 _NETWORK_TABLES = ("buses", "lines", "capacitors")
-_OUR_FILES = ("case", "network", "license", "traders", "bids", "tariffs", *_NETWORK_TABLES)
 # Beyond this many pairs, each buyer keeps only its cheapest sellers.
 _MOST_PAIRS = 100_000
 
@@ -41,7 +39,7 @@ class _Origin:
     """The files that hold a network, by their new names, and the settings that go with them."""
 
     files: Mapping[str, Path]
-    keys: Mapping[str, object]
+    keys: Mapping[str, Any]
     encoding: str | None = None
 
 
@@ -49,7 +47,7 @@ def new_case(folder: str | Path, network: str | Path | None = None) -> NewCase:
     """Write a case into a new or empty folder, which a failure leaves as it was."""
     target = Path(folder)
     warnings: list[str] = []
-    with _claimed(target):
+    with new_folder(target):
         if network is None:
             for name, text in EXAMPLE.items():
                 (target / name).write_text(text, "utf-8")
@@ -60,41 +58,19 @@ def new_case(folder: str | Path, network: str | Path | None = None) -> NewCase:
     return NewCase(sides["buy"], sides["sell"], tuple(warnings))
 
 
-@contextmanager
-def _claimed(folder: Path) -> Iterator[None]:
-    existed = os.path.lexists(folder)
-    try:
-        if existed and (not folder.is_dir() or any(folder.iterdir())):
-            problem = "this exists already, and nothing is ever overwritten"
-            raise InputError(Fault(problem, "Name a new or empty folder.", str(folder)))
-        folder.mkdir(parents=True, exist_ok=existed)
-        try:
-            yield
-        except BaseException:
-            with suppress(OSError):
-                _remove_case(folder, existed)
-            raise
-    except OSError as error:
-        problem = f"the case cannot be written ({error.strerror})"
-        raise InputError(Fault(problem, "Name another folder.", str(folder))) from error
-
-
-def _remove_case(folder: Path, keep_folder: bool) -> None:
-    for path in folder.iterdir():
-        if path.stem.lower() in _OUR_FILES:
-            path.unlink()
-    if not keep_folder:
-        folder.rmdir()
-
-
 def _origin_of_file(path: Path) -> _Origin:
-    name = f"network{path.suffix.lower()}"
-    return _Origin({name: path}, {"file": name})
+    """A network of several files keeps their names, in a folder of its own."""
+    first, *others = read_network_file(path).files
+    files = {f"network{first.suffix.lower()}": first}
+    if others:
+        home = first.resolve().parent
+        files = {f"network/{p.resolve().relative_to(home).as_posix()}": p for p in (first, *others)}
+    return _Origin(files, {"file": next(iter(files))})
 
 
 def _origin(network: str | Path) -> _Origin:
     path = Path(network)
-    if path.is_file() and path.name.lower() != "case.toml":
+    if is_network_file(path):
         return _origin_of_file(path)
     folder = Folder(case_folder(network), Report())
     settings = read_settings(folder)
@@ -110,9 +86,15 @@ def _write_market(folder: Path, network: str | Path, warnings: list[str]) -> Non
     loaded = read_network(network, warnings.extend)
     origin = _origin(network)
     for name, path in origin.files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(path, folder / name)
-    # The buyers take the loads' place. Fixed generation stays.
+    units = _units(folder, origin, loaded)
     keys = {**origin.keys, "load_scale": 0}
+    if not plants_fit(units):
+        units = [unit for unit in units if unit.kind == "load"]
+        warnings.append("there are more plants than a market takes sellers, so they stay fixed")
+    elif any(unit.kind != "load" for unit in units):
+        keys["generation_scale"] = 0
     if band := _usable_band(loaded):
         keys |= {"v_min_pu": band[0], "v_max_pu": band[1]}
         warnings.append(
@@ -124,10 +106,21 @@ def _write_market(folder: Path, network: str | Path, warnings: list[str]) -> Non
     (folder / "case.toml").write_text(settings_text(keys, origin.encoding), "utf-8")
     unloaded = read_network(folder)
     needs_load, broken = _broken_limits(loaded, unloaded)
-    traders, departures = placeholders(loaded, unloaded, needs_load)
+    traders, departures = placeholders(loaded, units, needs_load)
     warnings += [*departures, *broken]
     _write_traders(folder, traders)
     _write_tariffs(folder, read_case(folder, without=("tariffs",)), warnings)
+
+
+def _units(folder: Path, origin: _Origin, loaded: Network) -> list[Unit]:
+    """The loads and plants, as the origin scales them. Tables have one load for each bus."""
+    if "file" not in origin.keys:
+        return [Unit("load", "", bus.name, bus.load_kw, bus.load_kvar) for bus in loaded.buses]
+    units = []
+    for unit in read_network_file(folder / origin.keys["file"]).units:
+        scale = origin.keys.get("load_scale" if unit.kind == "load" else "generation_scale", 1)
+        units.append(replace(unit, kw=unit.kw * scale, kvar=unit.kvar * scale))
+    return units
 
 
 def _usable_band(network: Network) -> tuple[float, float] | None:
@@ -145,7 +138,7 @@ def _broken_limits(loaded: Network, unloaded: Network) -> tuple[bool, list[str]]
     heavy, light = (set(own_flow(network)[1]) for network in (loaded, unloaded))
     outcomes = (
         ("its own loads", heavy - light, "so trades may be cut"),
-        ("no load", light - heavy, "so the plants stand at the substation, to keep it loaded"),
+        ("no load", light - heavy, "so any plants that are added stand at the substation"),
         ("or without load", heavy & light, "so expect `violated`: set other limits in case.toml"),
     )
     return bool(light - heavy), [
@@ -160,12 +153,16 @@ def _kw_text(power_w: int) -> str:
 
 
 def _write_traders(folder: Path, traders: Sequence[Placeholder]) -> None:
-    header = ("trader", "side", "bus", "utility_price", "min_kw", "power_factor")
+    header = ["trader", "side", "bus", "utility_price", "min_kw", "power_factor"]
+    header += [
+        name for name in ("resource", "phases") if any(getattr(t.unit, name) for t in traders)
+    ]
     rows = []
     for trader in traders:
-        bid = trader.bid
+        bid, unit = trader.bid, trader.unit
         terms = decimal_text(bid.utility_price), _kw_text(bid.min_w), f"{trader.power_factor:g}"
-        rows.append((bid.trader, bid.side, trader.bus, *terms))
+        more = (getattr(unit, name) for name in header[6:])
+        rows.append((bid.trader, bid.side, unit.bus, *terms, *more))
     write_csv(folder / "traders.csv", header, rows)
     steps = (
         (trader.bid.trader, _kw_text(step.power_w), decimal_text(step.price))
@@ -178,7 +175,9 @@ def _write_traders(folder: Path, traders: Sequence[Placeholder]) -> None:
 def _write_tariffs(folder: Path, case: Case, warnings: list[str]) -> None:
     grid, bids = case.windows[0].grid, case.windows[0].market.bids
     buyers, sellers = ([b.trader for b in bids if b.side == side] for side in ("buy", "sell"))
-    derived = derive_tariffs(grid, buyers, sellers, {}, case.rates, bids=bids)
+    derived = derive_tariffs(
+        grid, buyers, sellers, case.windows[0].resources, case.rates, bids=bids
+    )
     kept = _MOST_PAIRS // max(len(buyers), 1)
     if kept < len(sellers):
         warnings.append(f"each buyer is paired with only its {kept} cheapest sellers")

@@ -16,24 +16,31 @@ _SETTINGS = """\
 
 currency = "USD"
 window_minutes = 15
+# timezone = "Europe/Berlin"  # of times that have no offset
 {general}
+[market]
+# tariff = 0.01  # for every pair that tariffs.csv does not list
+
 [network]
 {network}
 [approval]
 backup_penalty = 10      # the cost of 1 kW of backup supply, where 1 kW curtailed costs 1
 unserved_penalty = 1000  # and of 1 kW missing from a trader's minimum
+# cuts = "even"          # cut all who load a limit alike, instead of the least in all
 """
 
 # Each key's comment, and an example to show where the key is not set.
 _NETWORK_KEYS: Mapping[str, tuple[str, object]] = {
-    "file": ("a MATPOWER or pandapower file, instead of buses.csv and lines.csv", "feeder.m"),
+    "file": ("MATPOWER, pandapower or OpenDSS, in place of buses.csv and lines.csv", "feeder.m"),
     "load_scale": ("multiplies the network's own loads; 0 where buyers stand for them", 1),
+    "generation_scale": ("and a network file's plants; 0 where sellers stand for them", 1),
     "substation": ("the bus that the next three keys apply to", "1"),
     "substation_pu": ("its voltage", 1.0),
     "substation_kw": ("its limit, in either direction", 10_000),
     "substation_kvar": ("and its reactive limit", 10_000),
     "v_min_pu": ("the lowest voltage allowed", 0.95),
     "v_max_pu": ("and the highest", 1.05),
+    "unbalance_percent": ("on three phases, the most voltage unbalance allowed", 2),
 }
 
 

@@ -1,31 +1,40 @@
-"""Placeholder traders with synthetic bids, sized by a network's loads."""
+"""Traders with synthetic bids that stand for a network's own loads and plants."""
 
 import math
 import random
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
-from contracts.limits import MAX_BUYERS, MAX_SELLERS
+from contracts.limits import MAX_BUYERS, MAX_NAME_BYTES, MAX_POWER_W, MAX_SELLERS
 from offchain.errors import Fault, InputError
 from offchain.grid.network import Network
 from offchain.market.types import Bid, Step
+from offchain.networks import Unit
 from offchain.tables.findings import listed
+from offchain.tables.words import loosely
 
 # As in the paper, a buyer takes from 25% to 150% of its load, in five steps.
 _LEAST_SHARE, _MOST_SHARE = 0.25, 1.5
 _STEPS = 5
 _UTILITY_SELLS_AT, _UTILITY_BUYS_AT, _ESSENTIAL_PRICE = 300_000, 200_000, 400_000
+# A network's own plants are cheap enough to run in full, as they do in its file.
+_OWN_PRICES, _ADDED_PRICES = (100_000, _UTILITY_BUYS_AT), (205_000, 270_000)
 _BUYERS_PER_SELLER, _MOST_ADDED_SELLERS = 4, 10
 _LEAST_POWER_FACTOR = 0.1
-_LEAST_LOAD_KW = 0.001
+_LEAST_KW = 0.001
 _INVENTED_LOADS, _INVENTED_LOAD_KW = 8, 5.0
 
 
 @dataclass(frozen=True)
 class Placeholder:
     bid: Bid
-    bus: str
-    power_factor: float = 1.0
+    unit: Unit
+
+    @property
+    def power_factor(self) -> float:
+        exact = math.cos(math.atan2(max(self.unit.kvar, 0), self.unit.kw))
+        return max(round(exact, 4), _LEAST_POWER_FACTOR)
 
 
 def _steps(name: str, total_w: int, count: int, low: int, high: int) -> list[Step]:
@@ -36,37 +45,76 @@ def _steps(name: str, total_w: int, count: int, low: int, high: int) -> list[Ste
     return [Step(w, price) for w, price in zip(widths_w, prices, strict=True) if w]
 
 
-def _buyer(bus: str, load_kva: complex) -> Placeholder:
-    name = f"buyer-{bus}"
-    min_w, max_w = (round(load_kva.real * 1000 * share) for share in (_LEAST_SHARE, _MOST_SHARE))
+def _buyer(load: Unit) -> Placeholder:
+    min_w, max_w = (round(load.kw * 1000 * share) for share in (_LEAST_SHARE, _MOST_SHARE))
     essential = [Step(min_w, _ESSENTIAL_PRICE)] if min_w else []
-    others = _steps(name, max_w - min_w, _STEPS - 1, 230_000, 295_000)
-    bid = Bid(name, "buy", _UTILITY_SELLS_AT, min_w, (*essential, *reversed(others)))
-    power_factor = math.cos(math.atan2(max(load_kva.imag, 0), load_kva.real))
-    return Placeholder(bid, bus, max(round(power_factor, 4), _LEAST_POWER_FACTOR))
+    others = _steps(load.name, max_w - min_w, _STEPS - 1, 230_000, 295_000)
+    steps = *essential, *reversed(others)
+    return Placeholder(Bid(load.name, "buy", _UTILITY_SELLS_AT, min_w, steps), load)
 
 
-def _seller(name: str, bus: str, power_kw: float, low: int, high: int) -> Placeholder:
-    steps = _steps(name, round(power_kw * 1000), _STEPS, low, high)
-    return Placeholder(Bid(name, "sell", _UTILITY_BUYS_AT, 0, tuple(steps)), bus)
+def _seller(plant: Unit, prices: tuple[int, int]) -> Placeholder:
+    steps = _steps(plant.name, round(plant.kw * 1000), _STEPS, *prices)
+    return Placeholder(Bid(plant.name, "sell", _UTILITY_BUYS_AT, 0, tuple(steps)), plant)
 
 
-def _added_sellers(loads_kw: Mapping[str, float], sites: Sequence[str]) -> Iterator[Placeholder]:
+def _as_it_runs(unit: Unit) -> Unit:
+    """A load or a plant of positive power. A plant that is idle offers what it is rated for."""
+    draws = (unit.kind == "load") == (unit.kw >= 0)
+    if unit.kind == "plant" and abs(unit.kw) < _LEAST_KW and unit.rated_kw * 1000 <= MAX_POWER_W:
+        return replace(unit, kw=unit.rated_kw)
+    kvar = -unit.kvar if unit.kw < 0 else unit.kvar
+    return replace(unit, kind="load" if draws else "plant", kw=abs(unit.kw), kvar=kvar)
+
+
+def _side(units: Sequence[Unit], kind: str, most: int) -> list[Unit]:
+    """The loads or the plants. Where they are too many, those at one place become one."""
+    own = [unit for unit in map(_as_it_runs, units) if unit.kind == kind and unit.kw >= _LEAST_KW]
+    if len(own) <= most:
+        return own
+    merged: dict[tuple[str, str | None], Unit] = {}
+    for unit in own:
+        other = merged.get((unit.bus, unit.phases))
+        both = other and replace(unit, name="", kw=unit.kw + other.kw, kvar=unit.kvar + other.kvar)
+        merged[unit.bus, unit.phases] = both or unit
+    return list(merged.values())
+
+
+def plants_fit(units: Sequence[Unit]) -> bool:
+    return len(_side(units, "plant", MAX_SELLERS)) <= MAX_SELLERS
+
+
+def _named(units: Sequence[Unit]) -> Iterator[Unit]:
+    """Each keeps its name, unless it has none that tells it from the others."""
+    counts = Counter(loosely(unit.name) for unit in units)
+    taken: set[str] = set()
+    for unit in units:
+        name = " ".join(unit.name.split())
+        usable = name[:1].isalpha() and name.isprintable() and len(name.encode()) < MAX_NAME_BYTES
+        if not usable or counts[loosely(name)] > 1:
+            name = f"{'buyer' if unit.kind == 'load' else 'seller'}-{unit.bus}"
+        stem, number = name, 1
+        while loosely(name) in taken:
+            number += 1
+            name = f"{stem}-{number}"
+        taken.add(loosely(name))
+        yield replace(unit, name=name)
+
+
+def _added_plants(loads: Sequence[Unit], sites: Sequence[str]) -> Iterator[Unit]:
     """One able to supply each run of neighbouring loads: at `sites`, or else at the largest."""
-    buses = list(loads_kw)
-    count = min(math.ceil(len(buses) / _BUYERS_PER_SELLER), _MOST_ADDED_SELLERS)
+    count = min(math.ceil(len(loads) / _BUYERS_PER_SELLER), _MOST_ADDED_SELLERS)
     for n in range(count):
-        group = buses[len(buses) * n // count : len(buses) * (n + 1) // count]
-        site = sites[n % len(sites)] if sites else max(group, key=loads_kw.__getitem__)
-        yield _seller(f"plant-{n + 1}", site, sum(loads_kw[b] for b in group), 205_000, 270_000)
+        group = loads[len(loads) * n // count : len(loads) * (n + 1) // count]
+        site = sites[n % len(sites)] if sites else max(group, key=lambda load: load.kw).bus
+        yield Unit("plant", f"plant-{n + 1}", site, sum(load.kw for load in group), 0.0)
 
 
-def _invented_loads(network: Network, taken: Sequence[str]) -> dict[str, complex]:
-    free = [bus.name for bus in network.buses if bus.name not in taken]
-    sources = {source.bus for source in network.sources}
-    buses = [bus for bus in free if bus not in sources] or free
-    spacing = math.ceil(len(buses) / _INVENTED_LOADS) or 1
-    return dict.fromkeys(buses[::spacing], complex(_INVENTED_LOAD_KW))
+def _invented_loads(network: Network, plants: Sequence[Unit]) -> list[Unit]:
+    taken = {plant.bus for plant in plants} | {source.bus for source in network.sources}
+    buses = [bus.name for bus in network.buses if bus.name not in taken] or [network.buses[-1].name]
+    spacing = math.ceil(len(buses) / _INVENTED_LOADS)
+    return [Unit("load", "", bus, _INVENTED_LOAD_KW, 0.0) for bus in buses[::spacing]]
 
 
 def _check_count(side: str, count: int, most: int) -> None:
@@ -75,39 +123,34 @@ def _check_count(side: str, count: int, most: int) -> None:
         raise InputError(Fault(problem, "Merge some loads, or start from a part of the network."))
 
 
-def placeholders(
-    loaded: Network, unloaded: Network, needs_load: bool
-) -> tuple[list[Placeholder], list[str]]:
-    """Traders for the load that `unloaded` lacks, and warnings of where they depart from it.
+def _departures(units: Sequence[Unit]) -> list[str]:
+    unmatched = dict.fromkeys(
+        unit.bus
+        for unit in map(_as_it_runs, units)
+        if abs(unit.kvar) >= _LEAST_KW
+        and not (unit.kvar > 0 and unit.kw >= _LEAST_POWER_FACTOR * math.hypot(unit.kw, unit.kvar))
+    )
+    problem = f"a trader's power factor is from {_LEAST_POWER_FACTOR:g} to 1 and lagging"
+    return [f"{problem}, so reactive load is left out at bus {listed(unmatched)}"] * bool(unmatched)
 
-    Sellers among the buyers would take the load off the lines, so on a network that `needs_load`
-    to keep its limits they stand at the sources.
+
+def placeholders(
+    network: Network, units: Sequence[Unit], needs_load: bool
+) -> tuple[list[Placeholder], list[str]]:
+    """Traders for these units, and warnings of where they depart from them.
+
+    Plants are added only where there are none. Among the buyers they would take the load off the
+    lines, so on a network that `needs_load` to keep its limits they stand at the sources.
     """
-    fixed_kva = {bus.name: complex(bus.load_kw, bus.load_kvar) for bus in unloaded.buses}
-    loads_kva = {b.name: complex(b.load_kw, b.load_kvar) - fixed_kva[b.name] for b in loaded.buses}
-    drawn = {bus: kva for bus, kva in loads_kva.items() if kva.real >= _LEAST_LOAD_KW}
-    fed_kw = {bus: -kva.real for bus, kva in loads_kva.items() if kva.real <= -_LEAST_LOAD_KW}
-    warnings = []
-    unmatched = [
-        bus
-        for bus, kva in loads_kva.items()
-        if abs(kva.imag) >= _LEAST_LOAD_KW
-        and not (kva.imag > 0 and kva.real >= _LEAST_POWER_FACTOR * abs(kva))
-    ]
-    if unmatched:
-        warnings.append(
-            f"a buyer's power factor is from {_LEAST_POWER_FACTOR:g} to 1 and lagging, "
-            f"so reactive load is left out at bus {listed(unmatched)}"
-        )
-    if not drawn:
-        drawn = _invented_loads(loaded, list(fed_kw))
+    loads, plants = _side(units, "load", MAX_BUYERS), _side(units, "plant", MAX_SELLERS)
+    warnings, prices = _departures(units), _OWN_PRICES
+    if not loads:
+        loads = _invented_loads(network, plants)
         warnings.append(f"the network has no loads, so {_INVENTED_LOAD_KW:g} kW ones are made up")
-    sites = [source.bus for source in loaded.sources] if needs_load else []
-    sellers = list(_added_sellers({bus: kva.real for bus, kva in drawn.items()}, sites))
-    # Existing generation is cheap enough to run in full, as it does in the file.
-    sellers += [
-        _seller(f"seller-{b}", b, kw, 100_000, _UTILITY_BUYS_AT) for b, kw in fed_kw.items()
-    ]
-    _check_count("buyers", len(drawn), MAX_BUYERS)
-    _check_count("sellers", len(sellers), MAX_SELLERS)
-    return [*(_buyer(bus, kva) for bus, kva in drawn.items()), *sellers], warnings
+    if not plants:
+        sites = [source.bus for source in network.sources] if needs_load else []
+        plants, prices = list(_added_plants(loads, sites)), _ADDED_PRICES
+    _check_count("buyers", len(loads), MAX_BUYERS)
+    _check_count("sellers", len(plants), MAX_SELLERS)
+    named = _named([*loads, *plants])
+    return [_buyer(u) if u.kind == "load" else _seller(u, prices) for u in named], warnings

@@ -16,7 +16,7 @@ def new(
         typer.Option(
             "--from",
             metavar="NETWORK",
-            help="A MATPOWER .m or pandapower .json file, a folder, or a bundled case.",
+            help="A MATPOWER, pandapower or OpenDSS file, a folder, or a bundled case.",
         ),
     ] = None,
 ) -> None:

@@ -34,13 +34,14 @@ class Sheet:
     """One way to see a file as rows: a worksheet, or its text split at one separator.
 
     `rows` gives the rows that hold anything, numbered as a spreadsheet shows them. There are no
-    more of them than `most_rows`.
+    more of them than `most_rows`, and no fewer than `least_rows`.
     """
 
     rows: Callable[[], Rows]
     most_rows: int
     title: str = ""
     separator: str = ""
+    least_rows: int = 0
 
     @property
     def marks(self) -> Marks:

@@ -205,7 +205,10 @@ def _sheets(path: Path, report: Report, code_page: str | None) -> list[Sheet]:
 
 def _count_rows(header: Header, file: str, max_rows: int) -> None:
     """Counting first keeps a refusal from taking the memory of the whole table."""
-    if header.sheet.most_rows > max_rows and any(islice(header.body(), max_rows, None)):
+    sheet, above = header.sheet, (header.number or 0) + bool(header.units)
+    if sheet.least_rows - above > max_rows or (
+        sheet.most_rows > max_rows and any(islice(header.body(), max_rows, None))
+    ):
         raise too_many_rows(file, max_rows)
 
 

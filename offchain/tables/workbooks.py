@@ -4,8 +4,9 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import partial
 from itertools import islice, repeat
@@ -20,6 +21,8 @@ from offchain.tables.sheets import PADDING, Rows, Sheet, Unreadable
 _LAST_ROW = 1_048_576
 _CHUNK_BYTES = 1 << 16
 _MAX_HELD_TAGS = 250_000
+_DATA = re.compile(rb"<(\w{1,20}:|)sheetData[ />]")
+_FORMULA = re.compile(rb"f(?<=[<:]f)[ >]")
 _MERGED = re.compile(rb"mergeCell ref=\"([A-Z]{1,2})(\d{1,7}):\1(\d{1,7})\"")
 
 
@@ -37,32 +40,32 @@ def _guarded(file: str) -> Iterator[None]:
         raise InputError(Fault(problem, "Save it again as .xlsx or as CSV.", file)) from error
 
 
-def worksheets(data: bytes, file: str) -> list[Sheet]:
-    """The visible sheets."""
+def worksheets(data: bytes, file: str, max_columns: int = sizes.MAX_COLUMNS) -> list[Sheet]:
+    """The visible sheets. Their rows are cut one cell past `max_columns`."""
     with _guarded(file):
-        unpacked = _unpack(data, file)
+        unpacked, tallies = _unpack(data, file)
         from openpyxl import load_workbook
 
         load = partial(load_workbook, unpacked, read_only=True, keep_links=False)
-        archive, formulas, sheets = zipfile.ZipFile(unpacked), None, []
+        formulas, sheets = None, []
         for sheet in load(data_only=True).worksheets:
             if sheet.sheet_state != "visible":
                 continue
-            xml = archive.read(sheet._worksheet_path)
-            if formulas is None and re.search(rb"[<:]f[ >]", xml):
+            tally = tallies[sheet._worksheet_path]
+            if formulas is None and tally.has_formulas:
                 formulas = load()
             source = formulas[sheet.title] if formulas else None
-            rows = partial(_rows, sheet, source, _merged_down(xml), file)
-            sheets.append(Sheet(rows, xml.count(b"row>"), sheet.title))
+            rows = partial(_rows, partial(_texts, sheet, source, max_columns), tally.merged, file)
+            sheets.append(Sheet(rows, tally.rows, sheet.title, least_rows=tally.filled_rows))
         return sheets
 
 
-def _unpack(data: bytes, file: str) -> io.BytesIO:
+def _unpack(data: bytes, file: str) -> tuple[io.BytesIO, dict[str, "_Tally"]]:
     """Copy the archive uncompressed, in small pieces.
 
     A part may understate its size, and openpyxl would inflate all of it before that showed.
     """
-    copy = io.BytesIO()
+    copy, tallies = io.BytesIO(), {}
     with zipfile.ZipFile(io.BytesIO(data)) as packed, zipfile.ZipFile(copy, "w") as plain:
         parts = packed.infolist()
         if sum(part.file_size for part in parts) > sizes.MAX_UNPACKED_BYTES:
@@ -72,8 +75,9 @@ def _unpack(data: bytes, file: str) -> io.BytesIO:
             if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                 raise zipfile.BadZipFile("no spreadsheet compresses it this way")
             with packed.open(part) as source, plain.open(part.filename, "w") as target:
-                target.writelines(_chunks(source))
-    return copy
+                tally = tallies[part.filename] = _Tally()
+                target.writelines(map(tally.passed, _chunks(source)))
+    return copy, tallies
 
 
 def _chunks(source: IO[bytes]) -> Iterator[bytes]:
@@ -88,26 +92,53 @@ def _chunks(source: IO[bytes]) -> Iterator[bytes]:
         yield chunk
 
 
-def _merged_down(xml: bytes) -> dict[int, list[tuple[int, int]]]:
-    """Cells merged down one column: by first row, the place in the row and the last row."""
-    from openpyxl.utils import column_index_from_string
+@dataclass
+class _Tally:
+    """What a sheet's XML shows as it goes by, many times faster than openpyxl would parse it.
 
-    merged: dict[int, list[tuple[int, int]]] = {}
-    for found in _MERGED.finditer(xml):
-        place = column_index_from_string(found[1].decode()) - 1
-        merged.setdefault(int(found[2]), []).append((place, int(found[3])))
-    return merged
+    `merged` has the cells merged down one column: by first row, their place and their last row.
+    """
+
+    rows: int = 0
+    filled_rows: int = 0
+    has_formulas: bool = False
+    merged: dict[int, dict[int, int]] = field(default_factory=dict)
+    _rest: bytes | None = None
+
+    def passed(self, chunk: bytes) -> bytes:
+        if self._rest is None and b"dimension " not in chunk:
+            # openpyxl parses a whole sheet in search of its size, which we have no use for.
+            chunk = _DATA.sub(rb'<\1dimension ref="A1"/>\g<0>', chunk, count=1)
+        xml = (self._rest or b"") + chunk
+        *rows, rest = xml.replace(b"<v></v>", b"").split(b"row>")
+        self._rest = rest[-_CHUNK_BYTES:]
+        self.rows += len(rows)
+        self.filled_rows += len(
+            [row for row in rows if row.find(b"v>") > 0 or row.find(b"is>") > 0]
+        )
+        self.has_formulas = self.has_formulas or bool(_FORMULA.search(xml))
+        if b"mergeCell " in xml:
+            self._note_merged(xml)
+        return chunk
+
+    def _note_merged(self, xml: bytes) -> None:
+        from openpyxl.utils import column_index_from_string
+
+        for found in _MERGED.finditer(xml):
+            place = column_index_from_string(found[1].decode()) - 1
+            self.merged.setdefault(int(found[2]), {})[place] = int(found[3])
 
 
-def _cells_of(sheet: Any) -> Iterator[tuple[Any, ...]]:
+def _cells_of(sheet: Any, max_columns: int) -> Iterator[tuple[Any, ...]]:
     # Some programs write a wrong size, and openpyxl would stop at it.
     sheet.reset_dimensions()
-    return (row[: sizes.MAX_COLUMNS + 1] for row in islice(sheet.iter_rows(), _LAST_ROW))
+    return (row[: max_columns + 1] for row in islice(sheet.iter_rows(), _LAST_ROW))
 
 
-def _texts(sheet: Any, formulas: Any) -> Rows:
-    sources = _cells_of(formulas) if formulas else repeat(())
-    for number, (row, source) in enumerate(zip(_cells_of(sheet), sources, strict=False), 1):
+def _texts(sheet: Any, formulas: Any, max_columns: int) -> Rows:
+    sources = _cells_of(formulas, max_columns) if formulas else repeat(())
+    values = _cells_of(sheet, max_columns)
+    for number, (row, source) in enumerate(zip(values, sources, strict=False), 1):
         if not row:  # one formatted cell far down makes a million of these
             continue
         cells = [_cell_text(cell.value) for cell in row]
@@ -121,8 +152,8 @@ def _texts(sheet: Any, formulas: Any) -> Rows:
             yield number, cells
 
 
-def _rows(sheet: Any, formulas: Any, merged: dict[int, list[tuple[int, int]]], file: str) -> Rows:
-    rows = _texts(sheet, formulas)
+def _rows(texts: Callable[[], Rows], merged: dict[int, dict[int, int]], file: str) -> Rows:
+    rows = texts()
     running: dict[int, tuple[str, int]] = {}
     while True:
         with _guarded(file):
@@ -135,7 +166,7 @@ def _rows(sheet: Any, formulas: Any, merged: dict[int, list[tuple[int, int]]], f
                 if number <= last:
                     cells += [""] * (place + 1 - len(cells))
                     cells[place] = text
-            for place, last in merged.get(number, ()):
+            for place, last in merged.get(number, {}).items():
                 if place < len(cells):
                     running[place] = cells[place], last
             yield number, cells

@@ -1,8 +1,13 @@
-"""Writing CSV that is safe to open in a spreadsheet and that our reader reads back."""
+"""Writing new folders, and CSV that is safe in a spreadsheet and that our reader reads back."""
 
+import os
 import re
-from collections.abc import Iterable, Sequence
+import shutil
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from offchain.errors import Fault, InputError
 
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 # Apostrophes count as part of the pattern so that guarding can always be undone.
@@ -37,3 +42,24 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]
     """Write UTF-8, with the byte-order mark that Excel needs if any text is beyond ASCII."""
     text = csv_text(header, rows)
     path.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig"))
+
+
+@contextmanager
+def new_folder(folder: Path) -> Iterator[None]:
+    """Claim a new or empty folder to write into, which a failure leaves as it was."""
+    existed = os.path.lexists(folder)
+    try:
+        if existed and (not folder.is_dir() or any(folder.iterdir())):
+            problem = "this exists already, and nothing is ever overwritten"
+            raise InputError(Fault(problem, "Name a new or empty folder.", str(folder)))
+        folder.mkdir(parents=True, exist_ok=existed)
+        try:
+            yield
+        except BaseException:
+            with suppress(OSError):
+                for path in folder.iterdir() if existed else [folder]:
+                    (shutil.rmtree if path.is_dir() else os.unlink)(path)
+            raise
+    except OSError as error:
+        problem = f"it cannot be written ({error.strerror})"
+        raise InputError(Fault(problem, "Name another folder.", str(folder))) from error

@@ -12,7 +12,8 @@ import pytest
 from contracts import limits
 from offchain.cases import read_case
 from offchain.errors import InputError
-from offchain.tables import sizes
+from offchain.tables import sizes, workbooks
+from scripts.benchmarks.tables import long_workbook
 from scripts.fuzz_tables import NOON, workbook
 
 SHEET = "xl/worksheets/sheet1.xml"
@@ -67,6 +68,16 @@ def test_a_long_table_is_refused_for_little_more_than_its_text(
     assert f"{file}.csv" in message
     assert f"past the limit of {words}" in message
     assert megabytes < 1 + 3 * len(text) / sizes.MEGABYTE
+
+
+@pytest.mark.parametrize("count", [5_000, 5_001])
+def test_a_workbook_past_its_rows_is_refused_without_being_parsed(faults, monkeypatch, count):
+    cells = []
+    monkeypatch.setattr(sizes, "MAX_ROWS", 5_000)
+    monkeypatch.setattr(workbooks, "_cell_text", lambda value: cells.append(value) or str(value))
+    found = faults(tariffs_xlsx=long_workbook(["buyer", "seller", "tariff"], count))
+    assert ("past the limit of 5,000 rows" in found[0].problem) == (count > 5_000)
+    assert (len(cells) < 1_000) == (count > 5_000)
 
 
 def test_a_bid_may_have_32_steps_and_no_more(read, faults):

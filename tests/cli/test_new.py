@@ -67,15 +67,40 @@ def test_a_case_from_a_matpower_file_settles_without_the_original(new_from, case
     assert_settles(case)
 
 
-@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
-def test_a_case_from_a_pandapower_file_settles_and_keeps_its_fixed_generation(case, tmp_path):
+@pytest.fixture
+def cigre(tmp_path):
     import pandapower.networks
 
-    net = pandapower.networks.create_cigre_network_mv(with_der="pv_wind")
+    net = pandapower.networks.create_cigre_network_mv(with_der="all")
+    net.load.loc[[0, 1], "name"] = "twin", "Twin"
     pandapower.to_json(net, str(tmp_path / "cigre.json"))
+    return net
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+def test_a_networks_own_loads_and_plants_become_its_traders(cigre, case, tmp_path):
     assert peerwatt("new", case, "--from", tmp_path / "cigre.json").status == 0
-    assert result_of("flow", case)["load_kw"] == pytest.approx(-1000 * net.sgen.p_mw.sum())
+    assert result_of("flow", case)["load_kw"] == 0
+    plants = dict(zip(cigre.sgen.name, 1000 * cigre.sgen.p_mw, strict=True))
+    names = ["buyer-1", "buyer-3", *cigre.load.name[2:]]
+    loads = dict(zip(names, 1500 * cigre.load.p_mw, strict=True))
+    charging = dict(zip(cigre.storage.name, 1500 * cigre.storage.p_mw, strict=True))
+    assert offered_kw(case) == pytest.approx(plants | loads | charging, abs=1e-3)
+    resources = {row["trader"]: row["resource"] for row in table(case, "traders")}
+    assert (resources["PV 3"], resources["WKA 7"]) == ("solar", "wind")
     assert_settles(case)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+def test_too_many_plants_are_merged_by_bus_or_else_stay_fixed(cigre, case, tmp_path, monkeypatch):
+    monkeypatch.setattr(starter_traders, "MAX_SELLERS", 9)
+    peerwatt("new", case, "--from", tmp_path / "cigre.json")
+    at_bus_5 = 1000 * cigre.sgen.p_mw[cigre.sgen.bus == 5].sum()
+    assert offered_kw(case)["seller-5"] == pytest.approx(at_bus_5)
+    monkeypatch.setattr(starter_traders, "MAX_SELLERS", 8)
+    assert "stay fixed" in peerwatt("new", tmp_path / "b", "--from", tmp_path / "cigre.json").err
+    fixed_kw = 1000 * (cigre.storage.p_mw.sum() - cigre.sgen.p_mw.sum())
+    assert result_of("flow", tmp_path / "b")["load_kw"] == pytest.approx(fixed_kw)
 
 
 @needs_published
@@ -111,7 +136,7 @@ def test_the_same_network_always_gives_the_same_case(new_from, case, tmp_path):
 
 def test_a_negative_load_becomes_a_seller(new_from, case):
     assert "reactive load is left out at bus '2'" in new_from("mpc.bus(2, PD) = -0.2").err
-    assert offered_kw(case) == {"buyer-3": 900, "plant-1": 600, "seller-2": 200}
+    assert offered_kw(case) == {"buyer-3": 900, "seller-2": 200}
 
 
 def test_plants_stand_at_the_substation_where_the_network_needs_its_load(new_from, case):
