@@ -87,7 +87,8 @@ def _from_file(folder: Folder, settings: Settings, net: object) -> Feeder:
     keys = settings.section("network")
     with folder.report.gathering():
         scales = keys.get("load_scale", 1.0), keys.get("generation_scale", 1.0)
-        read = read_network_file(source, *scales)
+        set_point = keys.get("substation_pu"), keys.get("substation")
+        read = read_network_file(source, *scales, set_point)
         for number, warning in enumerate(read.warnings):
             folder.report.warn(f"network {number}", Fault(warning))
         names = [*(bus.name for bus in read.network.buses), *read.dead_buses]

@@ -24,6 +24,7 @@ from offchain.grid.unbalanced import UnbalancedCircuit
 _RATING_TOLERANCE = 5e-4
 # A source with at least this admittance holds its bus's voltage whatever is traded.
 _STIFF_PU = 1e7
+_NO_SHUNT_VA = 0.1
 _TURN = np.exp(2j * np.pi * np.arange(3) / 3)
 
 
@@ -119,7 +120,9 @@ class _PhaseLimits(LimitList):
                 self.circle(f"{label}: {figure(kva)} kVA", kva, terms)
         if branch and shared:
             self._add_shares(label, branch, live)
-        if element.kind == "line" and _has_no_shunt(element):
+        if element.kind == "line" and _has_no_shunt(
+            element, self._circuit.base_v[conductors[0].row]
+        ):
             conductors = conductors[: len(element.terminals[0].nodes)]
         for conductor in conductors:
             if conductor.limit_a:
@@ -170,7 +173,7 @@ class _PhaseLimits(LimitList):
         return Form([self._circuit.nodes[bus, n] for n, _ in kept], [weight for _, weight in kept])
 
 
-def _has_no_shunt(line: Element) -> bool:
+def _has_no_shunt(line: Element, base_v: float) -> bool:
     """Then the same currents leave it as enter it."""
     into, out_of = np.split(line.siemens, 2)
-    return not (into + out_of).any()
+    return bool(np.abs(into + out_of).sum() * base_v**2 < _NO_SHUNT_VA)

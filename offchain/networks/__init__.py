@@ -7,6 +7,7 @@ from pathlib import Path
 from offchain.errors import Fault, InputError
 from offchain.networks.draft import NetworkFile, Unit
 from offchain.networks.matpower import read_matpower
+from offchain.networks.opendss import Request, read_opendss
 from offchain.networks.pandapower import is_net, net_as_json, read_pandapower
 from offchain.tables.files import read_bytes, unicode_encoding
 from offchain.tables.sizes import MAX_FILE_BYTES, MAX_MATPOWER_BYTES
@@ -14,7 +15,7 @@ from offchain.tables.sizes import MAX_FILE_BYTES, MAX_MATPOWER_BYTES
 __all__ = ["SUFFIXES", "NetworkFile", "Unit", "name_of", "read_network_file"]
 
 _FORMATS = {".m": (read_matpower, MAX_MATPOWER_BYTES), ".json": (read_pandapower, MAX_FILE_BYTES)}
-SUFFIXES = tuple(_FORMATS)
+SUFFIXES = (*_FORMATS, ".dss")
 
 
 def name_of(source: object) -> str:
@@ -23,9 +24,16 @@ def name_of(source: object) -> str:
 
 
 def read_network_file(
-    source: object, load_scale: float = 1.0, generation_scale: float = 1.0
+    source: object,
+    load_scale: float = 1.0,
+    generation_scale: float = 1.0,
+    set_point: tuple[float | None, str | None] = (None, None),
 ) -> NetworkFile:
-    """Read a path or a pandapower net, with its loads and its plants and stores scaled."""
+    """Read a path or a pandapower net, with its loads and its plants and stores scaled.
+
+    `set_point` is the voltage that a source is going to be given, and its bus or `None` for all.
+    The controls of an OpenDSS model settle at it.
+    """
     name = name_of(source)
     if is_net(source):
         return read_pandapower(net_as_json(source, name), name, load_scale, generation_scale)
@@ -33,9 +41,11 @@ def read_network_file(
         problem = f"a network cannot be read from a value of type {type(source).__name__}"
         raise InputError(Fault(problem, "Give a path or a pandapower net.", name))
     path = Path(name)
+    if path.suffix.lower() == ".dss":
+        return read_opendss(Request(name, load_scale, generation_scale, *set_point))
     if path.suffix.lower() not in _FORMATS:
-        problem = "this is not a MATPOWER .m file or a pandapower .json file"
-        remedy = "Write one with MATPOWER's savecase or pandapower's to_json."
+        problem = "this is not a MATPOWER .m file, a pandapower .json file or an OpenDSS .dss file"
+        remedy = "Write one with MATPOWER's savecase, pandapower's to_json or OpenDSS's Save."
         raise InputError(Fault(problem, remedy, name))
     read, limit = _FORMATS[path.suffix.lower()]
     data = read_bytes(path, limit)

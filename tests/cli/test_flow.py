@@ -75,7 +75,7 @@ def test_no_base_voltage_and_infinite_limits_change_no_figure(saved):
         ("a.m", ONE_LINE + "mpc.bus(2, 3) = 2000;", "Check the units"),
         ("a.m", "", "mpc.baseMVA is missing"),
         ("a.json", '{"bus": []}', "not a pandapower network"),
-        ("a.dss", "New Circuit.a", "not a MATPOWER .m file or a pandapower .json file"),
+        ("a.raw", "0, 100.0", "not a MATPOWER .m file, a pandapower .json file or an OpenDSS"),
     ],
     ids=["statement", "kw as mw", "empty", "other json", "other format"],
 )
