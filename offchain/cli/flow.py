@@ -13,7 +13,7 @@ def flow(
         str,
         typer.Argument(
             metavar="NETWORK",
-            help="A MATPOWER .m, pandapower .json or OpenDSS .dss file, a folder or a bundled case.",
+            help="A MATPOWER .m, pandapower .json or OpenDSS .dss file, or a case.",
         ),
     ],
     as_json: JsonFlag = False,

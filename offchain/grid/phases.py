@@ -22,7 +22,7 @@ def read_phases(cell: str) -> str | None:
     text = re.sub(r"phases?|l(?=\d)", " ", text).translate(_LETTERS)
     text = re.sub(r"\s*-\s*", "-", text).strip()
     # The neutral or the ground, which a leg from one phase has anyway.
-    text = re.sub(r"(?<=[123])[-.,+ ]?(n|0+)(?![0-9])", "", text)
+    text = re.sub(r"(?<=[123])([-.,+ ]?n|[-.,]0+)(?![0-9])", "", text)
     if text == "1-2-3":
         text = "1-2.2-3.3-1"
     found = re.findall(r"[123]-[123]|[123]", text)
