@@ -1,44 +1,136 @@
 """From files to one series for each meter."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import tzinfo
-from pathlib import Path
+from pathlib import Path, PurePath
 
-import numpy as np
-import pyarrow as pa
-from pyarrow import csv
-
-from offchain.meters.series import MISSING, Series
+from offchain.errors import Fault, InputError
+from offchain.meters import limits
+from offchain.meters.channels import Channel, Context, NotElectricityError
+from offchain.meters.descriptions import Layout, known_layouts
+from offchain.meters.eda import is_eda, read_eda
+from offchain.meters.green_button import read_green_button
+from offchain.meters.matching import Match, find_layout
+from offchain.meters.merging import merged
+from offchain.meters.nem12 import is_nem12, read_nem12
+from offchain.meters.prices import price_layout
+from offchain.meters.series import Series
+from offchain.meters.sources import Source, files_of, sources_of
+from offchain.meters.table_files import Top, tops_of
+from offchain.meters.tabular import read_columns
+from offchain.meters.unknown import guessed
+from offchain.meters.vocabulary import OTHER_ENERGY, Direction, word_set, words
+from offchain.tables.files import unicode_encoding
 from offchain.tables.findings import Report
+
+# Called after each file with its name, its layout and what else was understood of it.
+OnFile = Callable[[str, str, list[str]], object]
+
+_ELECTRIC = word_set("electric electricity elektriciteit electricite strom stroom")
+# These layouts are the same for gas, so only a file's name can tell.
+_ANY_FUEL = ("octopus", "linz_netz", "netz_ooe", "e_control", "by_headers")
 
 
 def read_meters(
-    paths: Iterable[Path], report: Report, timezone: tzinfo | None = None
+    paths: Iterable[Path],
+    report: Report,
+    timezone: tzinfo | None = None,
+    layouts: Sequence[Layout] = (),
+    directions: Mapping[str, Direction] | None = None,
+    on_file: OnFile | None = None,
 ) -> list[Series]:
-    """Read files of the plain form."""
-    types = {
-        "time": pa.timestamp("s", "UTC"),
-        "member": pa.dictionary(pa.int32(), pa.string()),
-        "import_kwh": pa.float64(),
-        "export_kwh": pa.float64(),
-    }
-    found = []
-    for path in paths:
-        table = csv.read_csv(path, convert_options=csv.ConvertOptions(column_types=types))
-        members = table["member"].combine_chunks()
-        codes = members.indices.to_numpy()
-        order = np.argsort(codes, kind="stable")
-        times = table["time"].cast(pa.int64()).to_numpy()
-        energies = [table[name].to_numpy() for name in ("import_kwh", "export_kwh")]
-        groups = np.split(order, np.cumsum(np.bincount(codes))[:-1])
-        for name, rows in zip(members.dictionary.to_pylist(), groups, strict=True):
-            rows = rows[~np.isnan(energies[0][rows] + energies[1][rows])]
-            start = int(times[rows].min())
-            step = int(np.gcd.reduce(times[rows] - start)) or 900
-            places = (times[rows] - start) // step
-            flags = np.full(places.max() + 1, MISSING, np.uint8)
-            flags[places] = 0
-            drawn, fed = np.zeros((2, len(flags)), np.int64)
-            drawn[places], fed[places] = (np.rint(each[rows] * 1e6) for each in energies)
-            found.append(Series(name, start, step // 60, drawn, fed, flags, files=(str(path),)))
-    return found
+    """Read files, folders and archives. Faults are raised together, and warnings go to `report`.
+
+    `timezone` is that of times with no offset. `layouts` are tried before the known ones.
+    `directions` is for files that do not say, by meter, by file name, or for all as `*`.
+    """
+    channels: list[Channel] = []
+    skipped: list[Fault] = []
+    paths, rows = list(paths), 0
+    for path in files_of(paths, report):
+        with report.gathering():
+            for source in sources_of(path, report):
+                context = Context(source.file, report, timezone, directions or {})
+                with report.gathering():
+                    found = _unless_other(source, layouts, context, skipped)
+                    channels += found
+                    rows += sum(len(channel.starts) for channel in found)
+                    if found and on_file:
+                        on_file(source.file, found[0].layout, list(context.understood))
+                    del found
+                if rows > 4 * limits.MAX_INTERVALS:
+                    raise context.refusal("the files are past the limits", "Read fewer at a time.")
+    report.raise_faults()
+    series = merged(channels, report)
+    report.raise_faults()
+    if not series:
+        names = ", ".join(map(str, paths[:3]))
+        raise InputError(*skipped or [Fault("there are no readings", "Add meter exports.", names)])
+    for fault in skipped:
+        report.warn("skipped", Fault(fault.problem, "It is left out.", fault.file))
+    return series
+
+
+def _unless_other(
+    source: Source, layouts: Sequence[Layout], context: Context, skipped: list[Fault]
+) -> list[Channel]:
+    """A pile of downloads may well hold the gas meter's too."""
+    try:
+        return _channels(source, layouts, context)
+    except NotElectricityError as error:
+        skipped += error.faults
+        return []
+
+
+def _channels(source: Source, layouts: Sequence[Layout], context: Context) -> list[Channel]:
+    if price_layout(source):
+        raise context.not_electricity("day-ahead prices")
+    head = source.head()[:400]
+    opening = head.decode(unicode_encoding(head), "replace").lstrip()
+    if opening.startswith("<"):
+        return read_green_button(source.xml(), context)
+    if opening.startswith("{"):
+        remedy = "Download the readings as CSV."
+        raise context.refusal("this JSON is in no known layout of readings or prices", remedy)
+    tops = tops_of(source)
+    channels: list[Channel] = []
+    for top in tops:
+        channels += _known(top, layouts, context)
+        if channels and top.sheet.separator:
+            break
+    if channels:
+        return channels
+    found, columns = guessed(tops, context)
+    _check_name(found, context)
+    for role in ("import", "export", "value"):
+        for column in found.roles(columns).get(role, ()):
+            context.note(f"{role} from {column.name!r}")
+    return read_columns(found.roles(columns), found.layout, found.top.sheet, context)
+
+
+def _known(top: Top, layouts: Sequence[Layout], context: Context) -> list[Channel]:
+    found = find_layout(top, layouts)
+    if not found:
+        if is_nem12(top):
+            return read_nem12(top, context)
+        if is_eda(top):
+            return read_eda(top, context)
+        found = find_layout(top, known_layouts())
+        if not found or _is_lookalike(found):
+            return []
+        _check_name(found, context)
+    roles = found.roles(top.columns(found.header, context.report))
+    return read_columns(roles, found.layout, top.sheet, context)
+
+
+def _is_lookalike(found: Match) -> bool:
+    """Some layouts have such common headers that another's table may fit them by chance."""
+    reordered = found.layout.name == "octopus" and found.places["value"] != [0]
+    return reordered or (found.layout.name in _ANY_FUEL and found.leaves_a_direction())
+
+
+def _check_name(found: Match, context: Context) -> None:
+    said = set(words(PurePath(context.file).stem)) | set(words(found.top.sheet.title))
+    other = said & OTHER_ENERGY
+    if found.layout.name in _ANY_FUEL and other and not said & _ELECTRIC:
+        raise context.not_electricity(f"{min(other)}, by its name")
