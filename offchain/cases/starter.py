@@ -35,7 +35,7 @@ class NewCase:
 
 
 @dataclass(frozen=True)
-class _Origin:
+class Origin:
     """The files that hold a network, by their new names, and the settings that go with them."""
 
     files: Mapping[str, Path]
@@ -58,33 +58,33 @@ def new_case(folder: str | Path, network: str | Path | None = None) -> NewCase:
     return NewCase(sides["buy"], sides["sell"], tuple(warnings))
 
 
-def _origin_of_file(path: Path) -> _Origin:
+def _origin_of_file(path: Path) -> Origin:
     """A network of several files keeps their names, in a folder of its own."""
     first, *others = read_network_file(path).files
     files = {f"network{first.suffix.lower()}": first}
     if others:
         home = first.resolve().parent
         files = {f"network/{p.resolve().relative_to(home).as_posix()}": p for p in (first, *others)}
-    return _Origin(files, {"file": next(iter(files))})
+    return Origin(files, {"file": next(iter(files))})
 
 
-def _origin(network: str | Path) -> _Origin:
+def network_origin(network: str | Path) -> Origin:
     path = Path(network)
     if is_network_file(path):
         return _origin_of_file(path)
     folder = Folder(case_folder(network), Report())
     settings = read_settings(folder)
     file = settings.values.get("network.file", "").replace("\\", "/")
-    named = _origin_of_file(folder.path / file) if file else _Origin({}, {})
+    named = _origin_of_file(folder.path / file) if file else Origin({}, {})
     found = [folder.find(table) for table in (("capacitors",) if file else _NETWORK_TABLES)]
     tables = {path.name: path for path in (*found, find_file(folder.path, "license")) if path}
     keys = {**settings.section("network"), **named.keys}
-    return _Origin({**tables, **named.files}, keys, settings.values.get("encoding"))
+    return Origin({**tables, **named.files}, keys, settings.values.get("encoding"))
 
 
 def _write_market(folder: Path, network: str | Path, warnings: list[str]) -> None:
     loaded = read_network(network, warnings.extend)
-    origin = _origin(network)
+    origin = network_origin(network)
     for name, path in origin.files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(path, folder / name)
@@ -112,7 +112,7 @@ def _write_market(folder: Path, network: str | Path, warnings: list[str]) -> Non
     _write_tariffs(folder, read_case(folder, without=("tariffs",)), warnings)
 
 
-def _units(folder: Path, origin: _Origin, loaded: Network) -> list[Unit]:
+def _units(folder: Path, origin: Origin, loaded: Network) -> list[Unit]:
     """The loads and plants, as the origin scales them. Tables have one load for each bus."""
     if "file" not in origin.keys:
         return [Unit("load", "", bus.name, bus.load_kw, bus.load_kvar) for bus in loaded.buses]
