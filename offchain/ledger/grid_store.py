@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import MISSING, dataclass, fields, is_dataclass, replace
+from dataclasses import MISSING, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,23 +13,13 @@ from eth_account.signers.local import LocalAccount
 from contracts.limits import REPORT_BYTES
 from offchain.chain.new_files import write_new
 from offchain.errors import PeerwattError
-from offchain.grid.network import Branch, Bus, Capacitor, Network, Source, VoltageControl
+from offchain.grid.plain import from_plain, to_plain
 from offchain.ledger.sealing import derive
 from offchain.market.types import Approval, Connection, Grid, Status
 
 FORMAT = 2
 # What a grid of format 1 means. These are left out of a description, which so keeps its hash.
 FIRST_RULES: dict[str, Any] = {"cuts": "least", "ties": "names", "overloads": "relieve"}
-_FIRST_FIELDS: dict[type, str] = {
-    Network: "buses branches sources capacitors controls",
-    Bus: "name kv load_kw load_kvar v_min_pu v_max_pu shunt_kw shunt_kvar",
-    Branch: "name from_bus to_bus r_pu x_pu y_from_pu y_to_pu tap shift_deg limit_kw limit_kva "
-    "limit_current_kva kind",
-    Source: "bus voltage_pu angle_deg limit_kw limit_kvar",
-    Capacitor: "name bus kvar",
-    VoltageControl: "bus voltage_pu",
-    Connection: "bus power_factor full weight",
-}
 _REPORT_FORMAT = 1
 _ID_BYTES = 8
 
@@ -142,50 +132,23 @@ class Networks:
 
 def describe(grid: Grid) -> dict[str, Any]:
     weights = [[*pair, weight] for pair, weight in sorted(grid.pair_weights.items())]
-    connections = {trader: _plain(connection) for trader, connection in grid.connections.items()}
-    parts = {"network": _plain(grid.network), "connections": connections, "pair_weights": weights}
+    connections = {
+        trader: {name: value for name, value in vars(connection).items() if value is not None}
+        for trader, connection in grid.connections.items()
+    }
+    network = grid.network and to_plain(grid.network)
+    parts = {"network": network, "connections": connections, "pair_weights": weights}
     own = {name: v for name, v in vars(grid).items() if v != FIRST_RULES.get(name, MISSING)}
     return own | parts
 
 
-def _plain(value: Any) -> Any:
-    """Dataclasses as dicts, in which a field that format 1 lacks is left out at its default."""
-    if isinstance(value, tuple):
-        return [_plain(each) for each in value]
-    if not is_dataclass(value):
-        return value
-    first = _FIRST_FIELDS.get(type(value), "").split()
-    return {
-        field.name: _plain(getattr(value, field.name))
-        for field in fields(value)
-        if field.name in first or getattr(value, field.name) != field.default
-    }
-
-
 def _spell(data: object) -> bytes:
-    return json.dumps(data, sort_keys=True, default=lambda z: [z.real, z.imag]).encode()
-
-
-def _branch(stored: dict[str, Any]) -> Branch:
-    shunts = {end: complex(*stored[end]) for end in ("y_from_pu", "y_to_pu")}
-    currents = stored["limit_current_kva"]
-    given: dict[str, Any] = stored | shunts | {"limit_current_kva": currents and tuple(currents)}
-    return Branch(**given)
-
-
-def _network(parts: dict[str, Any]) -> Network:
-    return Network(
-        tuple(Bus(**bus) for bus in parts["buses"]),
-        tuple(map(_branch, parts["branches"])),
-        tuple(Source(**source) for source in parts["sources"]),
-        tuple(Capacitor(**bank) for bank in parts["capacitors"]),
-        tuple(VoltageControl(**control) for control in parts["controls"]),
-    )
+    return json.dumps(data, sort_keys=True).encode()
 
 
 def _grid(stored: dict[str, Any]) -> Grid:
     return Grid(
-        None if stored["network"] is None else _network(stored["network"]),
+        None if stored["network"] is None else from_plain(stored["network"]),
         {trader: Connection(**each) for trader, each in stored["connections"].items()},
         {(buyer, seller): weight for buyer, seller, weight in stored["pair_weights"]},
         stored["backup_penalty"],

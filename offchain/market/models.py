@@ -1,12 +1,13 @@
 """The choice between the two ways to solve stage 2."""
 
 import math
-import time
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from offchain.errors import InputError
-from offchain.market.approval import approve, assess
+from offchain.market.approval import approve_all, assess
+from offchain.market.approval.approving import find
+from offchain.market.approval.assessment import assess_point
 from offchain.market.types import Approval, Assessment, Clearing, Grid
 
 if TYPE_CHECKING:
@@ -14,19 +15,23 @@ if TYPE_CHECKING:
 
 _LATE = (
     "the approval reached its time limit of {:g} s. It is the best found, and may cut more than "
-    "is needed, which `audit` would flag"
+    "is needed or share cuts unevenly"
 )
 
 
 @dataclass(frozen=True)
 class Decision:
-    """An approval with what AC power flow makes of it, and the paper's own view if it chose."""
+    """An approval with what AC power flow makes of it, and the paper's own view if it chose.
+
+    `even_cost` is what `cuts = "even"` added to the objective.
+    """
 
     approval: Approval
     assessment: Assessment
     paper: "PaperResult | None" = None
     warnings: tuple[str, ...] = ()
     time_limited: bool = False
+    even_cost: float | None = None
 
 
 @dataclass(frozen=True)
@@ -44,12 +49,16 @@ class Model:
             check_expressible(grid.network)
 
     def decide(self, clearing: Clearing, grid: Grid) -> Decision:
-        if self.paper is None or grid.network is None:
-            began = time.monotonic()
-            approval = approve(clearing, grid, self.time_limit_s)
-            is_late = time.monotonic() - began >= self.time_limit_s
-            late = (_LATE.format(self.time_limit_s),) if is_late else ()
-            return Decision(approval, assess(clearing, grid, approval), None, late, is_late)
+        if grid.network is None:
+            return review(clearing, grid, approve_all(clearing))
+        if self.paper is None:
+            found = find(clearing, grid, self.time_limit_s)
+            assessment = assess_point(found.point)
+            warnings = (_LATE.format(self.time_limit_s),) * found.time_limited + assessment.warnings
+            even_cost = _even_cost(grid, assessment, found.least)
+            return Decision(
+                found.approval, assessment, None, warnings, found.time_limited, even_cost
+            )
 
         from offchain.market.paper import approve_paper  # Pyomo is slow to import.
 
@@ -57,6 +66,21 @@ class Model:
         return Decision(
             result.approval, result.assessment, result, result.warnings, not result.proven
         )
+
+
+def review(
+    clearing: Clearing, grid: Grid, approval: Approval, paper: "PaperResult | None" = None
+) -> Decision:
+    """The decision behind an approval that has been read back from a ledger."""
+    assessment = assess(clearing, grid, approval)
+    is_levelled = grid.cuts == "even" and paper is None and assessment.objective > 0
+    least = find(clearing, grid).least if is_levelled else assessment.objective
+    even_cost = None if paper else _even_cost(grid, assessment, least)
+    return Decision(approval, assessment, paper, assessment.warnings, even_cost=even_cost)
+
+
+def _even_cost(grid: Grid, assessment: Assessment, least: float) -> float | None:
+    return round(max(assessment.objective - least, 0.0), 6) if grid.cuts == "even" else None
 
 
 def choose_model(

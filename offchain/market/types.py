@@ -12,6 +12,7 @@ Status = Literal["secure", "violated", "unchecked"]
 Ties = Literal["shared", "names"]
 Cuts = Literal["least", "even"]
 Overloads = Literal["hold", "relieve"]
+Cause = Literal["limit", "partner", "minimum", "unexplained"]
 Pair = tuple[str, str]  # buyer, seller
 
 
@@ -143,6 +144,17 @@ class Approval:
 
 
 @dataclass(frozen=True)
+class Cut:
+    """Why a trader lost `cut_w`. `other` is its partner, or the trader whose minimum it served."""
+
+    cause: Cause
+    cut_w: int
+    limit: str | None
+    other: str | None
+    sentence: str
+
+
+@dataclass(frozen=True)
 class Assessment:
     """What a full AC power flow makes of an approval.
 
@@ -157,6 +169,8 @@ class Assessment:
     voltages_pu: Mapping[str, float]
     binding: tuple[str, ...]
     violated: tuple[str, ...]
+    cuts: Mapping[str, Cut] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,15 @@ from offchain.grid.flow import NoPowerFlow
 from offchain.ledger.audit.findings import Findings, Wrong
 from offchain.ledger.grid_store import Networks, Report
 from offchain.ledger.record import WindowRecord
-from offchain.market.approval import RESTORE_TOLERANCE_W, approve, approve_all, assess, restorable
+from offchain.market.approval import (
+    RESTORE_TOLERANCE_W,
+    approve,
+    approve_all,
+    assess,
+    restorable,
+    unequal_twins,
+    worsened,
+)
 from offchain.market.clearing import clear
 from offchain.market.conditions import faults, is_best_answer
 from offchain.market.prices import middle_prices
@@ -89,31 +97,104 @@ def check_approval(
         found.not_proved.add("that any network could carry the trades.", number)
         return
     assessment = _assess(number, clearing, grid, approval)
-    model = " It was approved with the paper's model." if report.paper_model else ""
     if assessment.violated:
-        is_avoidable = not assess(clearing, grid, approve(clearing, grid)).violated
-        if is_avoidable or not report.violated:
-            limit = assessment.violated[0].removesuffix(".")
-            raise Wrong(f"Window {number}: the approval breaks {limit}.{model}")
-        found.proved.add("the network matches its hash, and the violation was declared.", number)
+        _check_violation(number, clearing, grid, approval, assessment.violated[0], report, found)
+    else:
+        found.proved.add(
+            "the network matches its hash, and the approval passes an AC power flow.", number
+        )
+    if not assessment.violated or grid.overloads == "hold":
+        _check_cuts(number, clearing, grid, approval, report, found)
+
+
+def _excuse(report: Report) -> str | None:
+    """Why an honest approval may fall short of the rules, by its approver's own word."""
+    if report.paper_model:
+        return "The approver declared that it used the paper's model"
+    return "The approver declared that it ran out of time" if report.time_limited else None
+
+
+def _check_violation(
+    number: int,
+    clearing: Clearing,
+    grid: Grid,
+    approval: Approval,
+    limit: str,
+    report: Report,
+    found: Findings,
+) -> None:
+    breaks = f"Window {number}: the approval breaks {limit.removesuffix('.')}."
+    if not report.violated:
+        raise Wrong(breaks + " It was approved with the paper's model." * report.paper_model)
+    found.proved.add("the network matches its hash, and the violation was declared.", number)
+    is_avoidable = not assess(clearing, grid, approve(clearing, grid)).violated
+    if report.paper_model or (report.time_limited and _is_broken_at_rest(clearing, grid)):
+        if is_avoidable:
+            found.not_proved.add(
+                f"that the violation was needed: an approval keeps all limits. {_excuse(report)}.",
+                number,
+            )
+            return
+    elif is_avoidable:
+        raise Wrong(breaks)
+    if grid.overloads == "relieve" or report.paper_model:
         found.not_proved.add("that no approval would have broken the limits less.", number)
         return
-    if needless := restorable(clearing, grid, approval):
-        trade, power_w = needless[0].trade, needless[0].power_w
-        raise Wrong(
-            f"Window {number}: {kilowatts(power_w)} kW cut from the trade of "
-            f"{trade.buyer or 'the utility'} with {trade.seller or 'the utility'} could be "
-            f"restored on its own.{model}"
-        )
+    if worse := worsened(clearing, grid, approval):
+        raise Wrong(f"Window {number}: the approval goes further past {worse[0]} than it may.")
+    found.proved.add("no limit is further out than the rule for a broken grid allows.", number)
+    found.not_proved.add("that no approval would have mended the grid.", number)
+
+
+def _is_broken_at_rest(clearing: Clearing, grid: Grid) -> bool:
+    """Otherwise a search has a secure approval from its start, however soon it stops."""
+    return bool(assess(clearing, grid, Approval((0,) * len(clearing.trades))).violated)
+
+
+def _check_cuts(
+    number: int, clearing: Clearing, grid: Grid, approval: Approval, report: Report, found: Findings
+) -> None:
+    is_shared = grid.ties == "shared"
+    fault = _needless(clearing, grid, approval)
+    if is_shared and not fault:
+        fault = _unshared(clearing, grid, approval)
+    if fault and (excuse := _excuse(report)):
+        found.not_proved.add(f"that the cuts were needed and fair: {fault}. {excuse}.", number)
+        return
+    if fault:
+        raise Wrong(f"Window {number}: {fault}.")
     found.proved.add(
-        "the network matches its hash, the approval passes an AC power flow, and no cut could be "
-        f"restored on its own by more than {kilowatts(RESTORE_TOLERANCE_W)} kW.",
+        f"no cut could be restored on its own by more than {kilowatts(RESTORE_TOLERANCE_W)} kW.",
         number,
     )
-    if approval.approved_w != tuple(trade.cleared_w for trade in clearing.trades):
-        found.not_proved.add(
-            "that no other choice of cuts or capacitor states would have cut less.", number
+    if approval.approved_w == approve_all(clearing).approved_w:
+        return
+    found.not_proved.add(
+        "that no other choice of cuts or capacitor states would have cut less.", number
+    )
+    if is_shared:
+        found.proved.add("no trader was cut more than its equal where a cut can be shared.", number)
+    if is_shared or grid.cuts == "even":
+        found.not_proved.add("that traders who differ shared their cuts by the rule.", number)
+
+
+def _needless(clearing: Clearing, grid: Grid, approval: Approval) -> str | None:
+    for each in restorable(clearing, grid, approval):
+        buyer, seller = each.trade.buyer or "the utility", each.trade.seller or "the utility"
+        return (
+            f"{kilowatts(each.power_w)} kW cut from the trade of {buyer} with {seller} could be "
+            "restored on its own"
         )
+    return None
+
+
+def _unshared(clearing: Clearing, grid: Grid, approval: Approval) -> str | None:
+    """A fault only where our own approval shows that the cut can be shared."""
+    if not (unequal := unequal_twins(clearing, grid, approval)):
+        return None
+    if unequal_twins(clearing, grid, approve(clearing, grid)):
+        return None
+    return "{} was cut more than its equal {}, against the tie rule".format(*unequal[0])
 
 
 def _assess(number: int, clearing: Clearing, grid: Grid, approval: Approval) -> Assessment:

@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from offchain.grid.circuit import Circuit, Flags
-from offchain.grid.flow import Flow, describe
-from offchain.grid.limits import Limits
+from offchain.grid.equations import Flags
+from offchain.grid.flow import Flow
+from offchain.grid.model import model_of
 from offchain.grid.network import Network
-from offchain.market.approval.problem import Point, Problem
-from offchain.market.approval.restoring import RESTORE_TOLERANCE_W, obstacles, predict_restored
+from offchain.market.approval.levelling import LOADING_SHARE
+from offchain.market.approval.overloads import as_judged
+from offchain.market.approval.problem import Point, grid_model, point_of
+from offchain.market.approval.reasons import explain, shares_of
+from offchain.market.approval.restoring import blocked_by, in_the_way, obstacles
 from offchain.market.payments import scheduled_injections_w
 from offchain.market.types import Approval, Assessment, Clearing, Grid
 
@@ -18,25 +21,33 @@ def approve_all(clearing: Clearing) -> Approval:
     return Approval(tuple(trade.cleared_w for trade in clearing.trades))
 
 
-def limit_names(network: Network | None) -> tuple[str, ...]:
-    """Every label that an assessment on this network may hold."""
-    return tuple(dict.fromkeys(Limits(Circuit(network)).names)) if network else ()
+def limit_names(source: Grid | Network | None) -> tuple[str, ...]:
+    """Every label that an assessment may hold. A grid adds those between a trader's two phases."""
+    if source is None or (isinstance(source, Grid) and source.network is None):
+        return ()
+    model = grid_model(source) if isinstance(source, Grid) else model_of(source)
+    return tuple(dict.fromkeys(model.limits.names))
 
 
 def flow_of(clearing: Clearing, grid: Grid, approval: Approval) -> Flow:
     """Raises `NoPowerFlow` where the network cannot carry the approval."""
-    problem = Problem(clearing, grid)
-    return describe(problem.circuit, Point(problem, problem.decision(approval)).state)
+    point = point_of(clearing, grid, approval)
+    return point.problem.model.flow(point.state)
 
 
 def assess(clearing: Clearing, grid: Grid, approval: Approval) -> Assessment:
     """Raises `NoPowerFlow` where the network cannot carry the approval."""
     if grid.network is None:
         return _unchecked(clearing, approval)
-    problem = Problem(clearing, grid)
-    point = Point(problem, problem.decision(approval))
-    flow = describe(problem.circuit, point.state)
-    broken = point.excess > 1
+    return assess_point(point_of(clearing, grid, approval))
+
+
+def assess_point(point: Point) -> Assessment:
+    limits = point.problem.limits
+    flow = point.problem.model.summary(point.state)
+    broken = limits.excess(point.readings) > 1
+    judged = as_judged(point) if point.cut_w.any() else point
+    binding = _binding(judged)
     return Assessment(
         "violated" if broken.any() else "secure",
         round(point.objective, 6),
@@ -44,8 +55,9 @@ def assess(clearing: Clearing, grid: Grid, approval: Approval) -> Assessment:
         flow.substation_kva.real,
         flow.substation_kva.imag,
         flow.voltages_pu,
-        problem.limits.named(broken | _binding(problem, point)),
-        problem.limits.named(broken),
+        limits.named(broken | binding),
+        limits.named(broken),
+        *explain(judged, binding, broken),
     )
 
 
@@ -55,20 +67,29 @@ def _unchecked(clearing: Clearing, approval: Approval) -> Assessment:
     return Assessment("unchecked", 0.0, 0.0, substation_kw, 0.0, {}, (), ())
 
 
-def _binding(problem: Problem, point: Point) -> Flags:
+def _binding(point: Point) -> Flags:
     """The limits reached, and those with too little room to give back a cut."""
-    limits = problem.limits
-    binding = (point.excess > -_BINDING_TOLERANCES) & ~limits.held
-    cut_w = problem.cleared_w - point.decision.approved_w
-    unexplained = cut_w > 0
-    if not unexplained.any():
+    problem = point.problem
+    binding = (point.excess > -_BINDING_TOLERANCES) & ~problem.limits.held
+    if not point.cut_w.any():
         return binding
-    for limit, blocked in obstacles(problem, point, RESTORE_TOLERANCE_W):
-        binding[limit] |= (blocked & unexplained & ~problem.whole).any()
-        unexplained &= ~(blocked & binding[limit])
-    for trade in np.flatnonzero(problem.whole & unexplained).tolist():
-        excess = limits.excess(predict_restored(problem, point, trade, int(cut_w[trade])))
-        in_the_way = excess > np.maximum(point.excess, 0) + 1
-        if in_the_way.any() and not (in_the_way & binding).any():
-            binding[np.argmax(np.where(in_the_way, excess, 0))] = True
+    unexplained = (point.cut_w > 0) & ~problem.whole
+    for limit, blocked in obstacles(point, unexplained.copy()):
+        binding[limit] |= (blocked & unexplained).any()
+        unexplained &= ~blocked
+    unexplained = (point.cut_w > 0) & problem.whole
+    tightest = np.flatnonzero(binding)[np.argsort(-point.excess[binding], kind="stable")]
+    for limit in tightest.tolist() if unexplained.any() else ():
+        unexplained &= ~_stopped_by(point, limit)
+        if not unexplained.any():
+            break
+    for trade in np.flatnonzero(unexplained).tolist():
+        if unexplained[trade] and (obstacle := in_the_way(point, (trade,))) is not None:
+            binding[obstacle] = True
+            unexplained &= ~_stopped_by(point, obstacle)
     return binding
+
+
+def _stopped_by(point: Point, limit: int) -> Flags:
+    """A whole trade is large enough to break a full limit through losses alone. Those aside."""
+    return blocked_by(point, limit, doubt=0) & (shares_of(point, limit) > LOADING_SHARE)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offchain.grid.circuit import Flags, Reals
+from offchain.grid.equations import Flags, Reals
 from offchain.grid.limits import VOLTAGE_TOLERANCE_PU
 from offchain.market.approval.problem import Point, Problem
 
@@ -34,7 +34,7 @@ class Goal:
         self.movable: Flags = ~problem.limits.held
         self.soft: Flags = self.movable & (idle.excess > 1)
         self._floors = np.where(self.soft, -np.inf, idle.excess)
-        self._ceilings = np.where(self.movable, np.maximum(self._floors, _ACCEPTED_EXCESS), np.inf)
+        self.ceilings = np.where(self.movable, np.maximum(self._floors, _ACCEPTED_EXCESS), np.inf)
         # The excess that the linear program may plan for, at which cutting everything is feasible.
         self.aims: Reals = np.where(self.movable, np.maximum(self._floors, 0), np.inf)
         reach = np.maximum(idle.excess, 0) + _REACH_PU / VOLTAGE_TOLERANCE_PU
@@ -45,7 +45,7 @@ class Goal:
         return bool((point.excess <= self._reach).all())
 
     def score(self, point: Point) -> Score:
-        broken = point.excess > self._ceilings
+        broken = point.excess > self.ceilings
         if (broken & ~self.soft).any():
             return Score(np.inf, point.objective)
         violation = np.maximum(point.excess[self.soft], 0).sum() if broken.any() else 0
@@ -62,5 +62,5 @@ class Goal:
 
     def leave_room(self, point: Point) -> None:
         """Aim inside the limits that rounding to whole watts has broken."""
-        broken = point.excess > self._ceilings
+        broken = point.excess > self.ceilings
         self.aims[broken] = np.maximum(self.aims - point.excess, self._floors)[broken]

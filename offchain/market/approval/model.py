@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from offchain.grid.circuit import Complexes, Flags
+from offchain.grid.equations import Complexes, Flags
 from offchain.market.approval.problem import Point, Problem
 
 # A rating in kVA or amperes is a circle. This many tangents overstate it by 4 parts in 100,000.
@@ -61,7 +61,7 @@ def _add_minimums(model: pyo.ConcreteModel, problem: Problem) -> None:
 
 def _add_readings(model: pyo.ConcreteModel, problem: Problem, point: Point) -> None:
     """Each limit's reading is linear in the traders' schedules and the banks' states."""
-    traders, banks = len(problem.traders), len(problem.bank_bus)
+    traders, banks = len(problem.traders), problem.banks
     model.bank_on = pyo.Var(range(banks), domain=pyo.Binary)
     decisions = [*model.scheduled_kw.values(), *model.bank_on.values()]
     at_zero = point.predict(np.zeros(traders), np.zeros(banks))
@@ -90,7 +90,7 @@ def _add_limits(model: pyo.ConcreteModel, problem: Problem, soft: Flags) -> None
         directions: Complexes = _TANGENTS if limits.circular[limit] else _TANGENTS[:1]
         for direction in directions.tolist():
             reached = direction.real * model.real[limit] + direction.imag * model.imaginary[limit]
-            model.limits.add(reached <= float(limits.bounds[limit]) + model.excess[limit])
+            model.limits.add(reached <= float(problem.bounds[limit]) + model.excess[limit])
     model.violation = pyo.Expression(expr=sum(model.excess.values()))
 
 

@@ -1,16 +1,20 @@
 """A window's approval problem as arrays, and what the AC power flow makes of a decision."""
 
+from collections import defaultdict
+from collections.abc import Iterable
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from offchain.errors import Fault, InputError
-from offchain.grid.circuit import Circuit, Complexes, Flags, NoPowerFlow, Reals, State
-from offchain.grid.limits import Limits
-from offchain.grid.sensitivity import Sensitivity
-from offchain.market.types import Approval, Clearing, Grid, Trade, trade_order
+from offchain.grid.equations import Complexes, Flags, Indices, NoPowerFlow, Reals
+from offchain.grid.gauges import Sensitivity
+from offchain.grid.model import GridModel, model_of
+from offchain.market.types import Approval, Clearing, Grid, Trade
 
 Watts = NDArray[np.int64]
 
@@ -20,6 +24,17 @@ def trade_weight(trade: Trade, grid: Grid) -> float:
     if trade.buyer is None or trade.seller is None:
         return grid.connections[trade.seller or trade.buyer or ""].weight
     return grid.pair_weights.get((trade.buyer, trade.seller), grid.connections[trade.seller].weight)
+
+
+def is_whole(trade: Trade, grid: Grid) -> bool:
+    if trade.buyer is None or trade.seller is None:
+        return False
+    return grid.connections[trade.seller].full
+
+
+def grid_model(grid: Grid) -> GridModel:
+    places = ((each.bus, each.phases) for each in grid.connections.values())
+    return model_of(grid.network_for("a power flow"), places)
 
 
 @dataclass(frozen=True)
@@ -35,84 +50,140 @@ class Point:
     """A decision with its power flow. `excess` is in the tolerances of `Limits`."""
 
     def __init__(self, problem: "Problem", decision: Decision) -> None:
-        self._problem = problem
+        self.problem = problem
         self.decision = decision
+        self.cut_w = problem.cleared_w - decision.approved_w
         self.scheduled_w = problem.totals_w(decision.approved_w) + decision.backup_w
         injections_kva = problem.injections_kva(self.scheduled_w / 1000)
-        self.state: State = problem.circuit.solve(injections_kva, problem.bank_names(decision))
-        self.readings = problem.limits.gauges.read(self.state)
-        self.excess = problem.limits.excess(self.readings)
-        self.objective = problem.objective(decision)
+        self.state = problem.model.solve(injections_kva, problem.bank_names(decision))
+        self.readings = problem.model.read(self.state)
+        self.excess = problem.excess(self.readings)
+        self._slopes: dict[int, Reals] = {}
+
+    @cached_property
+    def objective(self) -> float:
+        return self.problem.objective(self.decision)
+
+    @property
+    def unserved_w(self) -> Watts:
+        return np.maximum(self.problem.min_w - self.scheduled_w, 0)
 
     @cached_property
     def sensitivity(self) -> Sensitivity:
-        return Sensitivity(self._problem.circuit, self.state, self._problem.limits.gauges)
+        return self.problem.model.linearise(self.state)
 
     @cached_property
     def bank_kvar(self) -> Reals:
         """What each bank supplies at these voltages when it is on."""
-        problem = self._problem
-        voltages_pu: Reals = np.abs(self.state.voltages[problem.bank_bus])
-        return problem.bank_kvar * voltages_pu * voltages_pu
+        return self.problem.model.bank_kvar(self.state)
+
+    @cached_property
+    def directions(self) -> Complexes:
+        return self.problem.limits.directions(self.readings)
+
+    def under(self, problem: "Problem") -> "Point":
+        """The same flow against the bounds of an eased problem."""
+        point = copy(self)
+        point.problem, point.excess = problem, problem.excess(self.readings)
+        return point
+
+    def slopes(self, limit: int) -> Reals:
+        """The limit's excess per kW scheduled for each trader."""
+        if limit not in self._slopes:
+            gradient = self.sensitivity.gradient(np.array([limit]), self.directions[[limit]])
+            self._slopes[limit] = self.problem.per_trader_kw(gradient)
+        return self._slopes[limit]
 
     def predict(self, scheduled_kw: Reals, banks_on: Reals | Flags) -> Complexes:
         """The limits' readings at another schedule, by the flow linearised here."""
-        problem = self._problem
+        problem = self.problem
         change_kva = problem.injections_kva(scheduled_kw - self.scheduled_w / 1000)
         switched = banks_on.astype(float) - self.decision.banks_on
-        np.add.at(change_kva, problem.bank_bus, 1j * switched * self.bank_kvar)
+        if switched.any():
+            change_kva += problem.model.bank_sites.spread(1j * switched * self.bank_kvar)
         return self.sensitivity.predict(change_kva)
 
 
 class Problem:
-    """Traders, trades and banks are sorted, so that the order of the input decides nothing."""
+    """Traders, trades and banks are sorted, so that the order of the input decides nothing.
+
+    `ends` has each trade's buyer and then its seller, with the utility after the last trader.
+    """
 
     def __init__(self, clearing: Clearing, grid: Grid) -> None:
-        self.grid = grid
-        self.circuit = Circuit(grid.network_for("a power flow"))
-        self.limits = Limits(self.circuit)
-        self.bank_bus = self.circuit.locate(bank.bus for bank in self.circuit.capacitors)
-        self.bank_kvar: Reals = np.array([bank.kvar for bank in self.circuit.capacitors], float)
+        self.grid, self.turn = grid, clearing.turn
+        self.model = grid_model(grid)
+        self.limits = self.model.limits
+        self.bounds = self.limits.bounds
+        self.banks = len(self.model.capacitors)
 
         positions = sorted(clearing.positions, key=lambda position: position.trader)
+        self._check_connections(position.trader for position in positions)
+        whole = [is_whole(trade, grid) for trade in clearing.trades]
+        if grid.ties == "shared" and any(whole):
+            shapes = _shapes(clearing, grid)
+            positions.sort(key=lambda position: shapes[position.trader])
         self.traders = [position.trader for position in positions]
-        self._check_connections()
         connections = [grid.connections[trader] for trader in self.traders]
         self.min_w: Watts = np.array([position.min_w for position in positions], np.int64)
-        self.bus = self.circuit.locate(connection.bus for connection in connections)
-        sign = np.array([1 if position.side == "sell" else -1 for position in positions])
+        self.places = [(connection.bus, connection.phases) for connection in connections]
+        self._sites = self.model.sites(self.places)
+        self.sells: Flags = np.array([position.side == "sell" for position in positions], bool)
         angle = np.arccos([connection.power_factor for connection in connections])
-        self.kva_per_kw: Complexes = sign * (1 + 1j * np.tan(angle))
+        self._kva_per_kw: Complexes = (2 * self.sells - 1) * (1 + 1j * np.tan(angle))
 
-        order = sorted(range(len(clearing.trades)), key=lambda n: trade_order(clearing.trades[n]))
+        seat = {trader: at for at, trader in enumerate((*self.traders, None))}
+        ends = [(seat[trade.buyer], seat[trade.seller]) for trade in clearing.trades]
+        order = sorted(range(len(ends)), key=ends.__getitem__)
         self._order = np.array(order, np.intp)
         self.trades = [clearing.trades[n] for n in order]
         self.cleared_w = np.array([trade.cleared_w for trade in self.trades], np.int64)
         self.weight = np.array([trade_weight(trade, grid) for trade in self.trades], float)
         self.top_weight = float(self.weight.max(initial=0)) or 1.0
-        self.whole = np.array([self._is_whole(trade) for trade in self.trades], bool)
-        seat = {trader: at for at, trader in enumerate(self.traders)}
-        sides = [
-            (at, seat[trader])
-            for at, trade in enumerate(self.trades)
-            for trader in (trade.buyer, trade.seller)
-            if trader is not None
-        ]
+        self.whole = np.array(whole, bool)[self._order]
+        self.ends: Indices = np.array(ends, np.intp).reshape(-1, 2)[self._order]
         # One entry for each side of each trade, the utility's side aside.
-        self.side_trade, self.side_trader = np.array(sides, np.intp).reshape(-1, 2).T
+        self.side_trade, side = np.nonzero(self.ends < len(self.traders))
+        self.side_trader = self.ends[self.side_trade, side]
+
+    def eased(self, allowed: Reals) -> "Problem":
+        """The same window with each limit's bound moved out by so many tolerances."""
+        problem = copy(self)
+        problem.bounds = self.limits.bounds + allowed
+        return problem
+
+    def excess(self, readings: Complexes) -> Reals:
+        reached: Reals = np.where(self.limits.circular, np.abs(readings), readings.real)
+        return reached - self.bounds
 
     def totals_w(self, approved_w: Watts) -> Watts:
         totals = np.zeros(len(self.traders), np.int64)
         np.add.at(totals, self.side_trader, approved_w[self.side_trade])
         return totals
 
+    def by_trader(self, by_trade: Reals) -> Reals:
+        summed = np.bincount(self.side_trader, by_trade[self.side_trade], len(self.traders))
+        return summed.astype(float, copy=False)
+
+    def by_end(self, by_trader: Reals) -> Reals:
+        """Each trade's buyer's value and its seller's. The utility's is 0."""
+        return np.append(by_trader, 0.0)[self.ends]
+
+    def loaders(self, slopes: Reals) -> Indices:
+        """Of each trade's traders, the one that adds more to a limit with these slopes."""
+        buyer, seller = np.append(slopes, -np.inf)[self.ends].T
+        return np.where(buyer > seller, self.ends[:, 0], self.ends[:, 1])
+
     def shortfalls_w(self, approved_w: Watts) -> Watts:
-        return (self.min_w - self.totals_w(approved_w)).clip(min=0)
+        shortfalls_w: Watts = np.maximum(self.min_w - self.totals_w(approved_w), 0)
+        return shortfalls_w
 
     def injections_kva(self, scheduled_kw: Reals) -> Complexes:
-        injections = np.zeros(len(self.circuit.buses), complex)
-        np.add.at(injections, self.bus, self.kva_per_kw * scheduled_kw)
-        return injections
+        return self._sites.spread(self._kva_per_kw * scheduled_kw)
+
+    def per_trader_kw(self, gradients: Complexes) -> Reals:
+        slopes: Reals = (self._sites.gather(gradients).conj() * self._kva_per_kw).real
+        return slopes
 
     def objective(self, decision: Decision) -> float:
         unserved_w = np.maximum(self.shortfalls_w(decision.approved_w) - decision.backup_w, 0)
@@ -130,17 +201,22 @@ class Problem:
 
     def plain(self, approved_w: Watts) -> Decision:
         """These quantities, with no backup and every bank off."""
-        return Decision(approved_w, np.zeros_like(self.min_w), np.zeros(len(self.bank_bus), bool))
+        return Decision(approved_w, np.zeros_like(self.min_w), np.zeros(self.banks, bool))
+
+    def backed(self, approved_w: Watts, unserved_w: Watts, banks_on: Flags) -> Decision:
+        """These quantities, with backup for all of a shortfall that is not to go unserved."""
+        backup_w = np.maximum(self.shortfalls_w(approved_w) - np.maximum(unserved_w, 0), 0)
+        return Decision(approved_w, backup_w, banks_on)
 
     def bank_names(self, decision: Decision) -> tuple[str, ...]:
-        return tuple(self.circuit.capacitors[at].name for at in np.flatnonzero(decision.banks_on))
+        banks = zip(self.model.capacitors, decision.banks_on.tolist(), strict=True)
+        return tuple(bank.name for bank, is_on in banks if is_on)
 
     def decision(self, approval: Approval) -> Decision:
-        banks = self.circuit.capacitors
         return Decision(
             np.array(approval.approved_w, np.int64)[self._order],
             np.array([approval.backup_w.get(trader, 0) for trader in self.traders], np.int64),
-            np.array([bank.name in approval.capacitors_on for bank in banks], bool),
+            np.array([bank.name in approval.capacitors_on for bank in self.model.capacitors], bool),
         )
 
     def approval(self, decision: Decision) -> Approval:
@@ -151,17 +227,29 @@ class Problem:
             self.bank_names(decision),
         )
 
-    def _is_whole(self, trade: Trade) -> bool:
-        if trade.buyer is None or trade.seller is None:
-            return False
-        return self.grid.connections[trade.seller].full
-
-    def _check_connections(self) -> None:
+    def _check_connections(self, traders: Iterable[str]) -> None:
         connections = self.grid.connections
         faults = [
             Fault(f"the trader {trader} is on no live bus of the network", "Give it a bus.")
-            for trader in self.traders
-            if trader not in connections or connections[trader].bus not in self.circuit.index
+            for trader in traders
+            if trader not in connections or not self.model.has_bus(connections[trader].bus)
         ]
         if faults:
             raise InputError(*faults)
+
+
+def _shapes(clearing: Clearing, grid: Grid) -> dict[str, Any]:
+    """An order of traders that is blind to names, since the solver breaks ties by order."""
+    places = {name: (each.bus, each.phases or "") for name, each in grid.connections.items()}
+    looks = {p.trader: (p.side, places[p.trader], p.cleared_w, p.min_w) for p in clearing.positions}
+    trades = defaultdict(list)
+    for trade in clearing.trades:
+        trades[trade.buyer].append((trade.cleared_w, looks.get(trade.seller or "", ())))
+        trades[trade.seller].append((trade.cleared_w, looks.get(trade.buyer or "", ())))
+    return {trader: (look, sorted(trades[trader])) for trader, look in looks.items()}
+
+
+def point_of(clearing: Clearing, grid: Grid, approval: Approval) -> Point:
+    """Raises `NoPowerFlow` where the network cannot carry the approval."""
+    problem = Problem(clearing, grid)
+    return Point(problem, problem.decision(approval))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from offchain.grid.circuit import Flags, Indices, Reals
+from offchain.grid.equations import Flags, Indices, Reals
 from offchain.market.approval.goal import Goal, Score
 from offchain.market.approval.problem import Decision, Point, Problem
 from offchain.market.approval.solver import MIP_GAP, Deadline, Solution, Solver
@@ -32,23 +32,39 @@ class Plan:
     score: Score
 
 
+@dataclass(frozen=True)
+class Prices:
+    """What a tolerance of room in some limits is worth, and a kW off each trader's minimum."""
+
+    limits: Indices
+    of_limits: Reals
+    minimums: Reals
+
+
+def unit_costs(problem: Problem) -> tuple[Reals, float, float]:
+    """Of a kW cut from each trade, of backup, and unserved."""
+    grid = problem.grid
+    weight = np.maximum(problem.weight / problem.top_weight, LEAST_COST)
+    return weight, max(grid.backup_penalty, LEAST_COST), max(grid.unserved_penalty, LEAST_COST)
+
+
 class Program:
     def __init__(self, problem: Problem, goal: Goal, deadline: Deadline) -> None:
         self._problem, self._goal = problem, goal
         self._solver = solver = Solver(deadline)
-        cleared_kw, grid = problem.cleared_w / 1000, problem.grid
+        cleared_kw = problem.cleared_w / 1000
         self._min_kw = problem.min_w / 1000
         self._most_kw = np.maximum(problem.totals_w(problem.cleared_w), problem.min_w) / 1000
         # A whole trade is cut by a share, and any other by kW.
         self._unit_kw = np.where(problem.whole, cleared_kw, 1)
-        weight = np.maximum(problem.weight / problem.top_weight, LEAST_COST)
+        weight, backup, unserved = unit_costs(problem)
 
         most_cut = np.where(problem.whole, 1, cleared_kw)
         self._cut = solver.add_columns(most_cut, weight * self._unit_kw)
         self._scheduled = solver.add_columns(self._most_kw)
-        self._backup = solver.add_columns(self._min_kw, max(grid.backup_penalty, LEAST_COST))
-        self._unserved = solver.add_columns(self._min_kw, max(grid.unserved_penalty, LEAST_COST))
-        self._banks = solver.add_columns(np.ones(len(problem.bank_bus)), BANK_COST)
+        self._backup = solver.add_columns(self._min_kw, backup)
+        self._unserved = solver.add_columns(self._min_kw, unserved)
+        self._banks = solver.add_columns(np.ones(problem.banks), BANK_COST)
         self._violation = solver.add_columns(np.zeros(1))
         self._choices = np.concatenate((self._cut[problem.whole], self._banks))
         self._modes: Indices = np.zeros(0, np.intp)
@@ -58,10 +74,14 @@ class Program:
         self._tangents = Tangents(problem, goal, solver, physical)
         self._frozen = False
         self._allowed = 0.0
+        self._priced: tuple[Point, Prices] | None = None
+
+    def allow_until(self, deadline: Deadline) -> None:
+        self._solver.deadline = deadline
 
     def move_to(self, point: Point, radius_kw: float) -> None:
         """Linearise here, and let no trader's schedule move more than `radius_kw`."""
-        self._point = point
+        self._point, self._radius_kw = point, radius_kw
         self._tangents.move_to(point)
         now_kw = point.scheduled_w / 1000
         lower, upper = np.maximum(now_kw - radius_kw, 0), now_kw + radius_kw
@@ -72,8 +92,19 @@ class Program:
         self._freeze(True)
         plan = self._solve(self._relax, may_break=True)
         if plan is not None:
-            self._tangents.note_prices()
+            by_limit = self._tangents.note_prices()
+            if np.isinf(self._radius_kw):
+                limits, minimums = np.flatnonzero(by_limit), -self._solver.prices(self._minimums)
+                self._priced = self._point, Prices(limits, by_limit[limits], minimums)
         return plan
+
+    def prices(self, point: Point) -> Prices | None:
+        """Those of the program linearised at this point, with its whole trades and banks."""
+        if self._priced is None or self._priced[0] is not point:
+            self._priced = None
+            self.move_to(point, np.inf)
+            self.adjust()
+        return self._priced and self._priced[1]
 
     def choose(self, excluded: list[Flags], cutoff: float, thorough: bool) -> Plan | None:
         """A plan that makes none of these choices, unless none can cost less than `cutoff`."""
@@ -188,7 +219,8 @@ class Program:
         cuts = problem.side_trader, self._cut[problem.side_trade], self._unit_kw[problem.side_trade]
         scheduled = each, self._scheduled, ones
         self._solver.add_rows(cleared_kw, cleared_kw, scheduled, cuts, (each, self._backup, -ones))
-        self._solver.add_rows(self._min_kw, np.inf * ones, scheduled, (each, self._unserved, ones))
+        unserved = each, self._unserved, ones
+        self._minimums = self._solver.add_rows(self._min_kw, np.inf * ones, scheduled, unserved)
 
     def _add_modes(self, traders: Indices) -> None:
         """Either a trader has no backup, or it is scheduled no more than its minimum."""
@@ -210,9 +242,8 @@ class Program:
         approved_w = np.clip(problem.cleared_w - cut_w, 0, problem.cleared_w)
         # Backup takes up the rounding, since a watt unserved costs as much as a kilowatt cut.
         unserved_w = np.rint(values[self._unserved] * 1000).astype(np.int64)
-        backup_w = np.maximum(problem.shortfalls_w(approved_w) - np.maximum(unserved_w, 0), 0)
         cost = self._solver.cost(solution) - BANK_COST * float(values[self._banks].sum())
-        decision = Decision(approved_w, backup_w, values[self._banks] > 0.5)
+        decision = problem.backed(approved_w, unserved_w, values[self._banks] > 0.5)
         return Plan(decision, Score(violation, cost * problem.top_weight))
 
 

@@ -1,20 +1,22 @@
 """Finding cuts that the network does not need."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from offchain.grid.circuit import Complexes, Flags, Reals
-from offchain.market.approval.problem import Decision, Point, Problem
+from offchain.grid.equations import Flags, Reals
+from offchain.market.approval.overloads import as_judged
+from offchain.market.approval.problem import Decision, Point, point_of
 from offchain.market.types import Approval, Clearing, Grid, Trade
 
 RESTORE_TOLERANCE_W = 100
+# A search through the limits ends once so many in a row have explained nothing new.
+FRUITLESS_LIMITS = 24
 
 _EXCESS_STEP = 0.02
 # The linearised flow only picks what the true flow is asked about, so it errs towards asking.
-_BENEFIT_OF_DOUBT = 0.7
-_SCREENING_LIMITS = 24
+_DOUBT = 0.3
 
 
 @dataclass(frozen=True)
@@ -30,77 +32,100 @@ def restorable(
 ) -> tuple[Restorable, ...]:
     """The cuts of which more than `tolerance_w` could be given back, each on its own.
 
-    Giving back must take no limit past its bound, nor a broken one further. It displaces the two
-    traders' backup, and leaves every other trade and the capacitor banks as they are.
+    Giving back must take no limit past its bound, nor a broken one further than the grid's rule
+    allows. It displaces the two traders' backup, and leaves all else as it is.
     """
-    if grid.network is None:
-        cuts = zip(clearing.trades, approval.approved_w, strict=True)
-        return tuple(Restorable(t, t.cleared_w - w) for t, w in cuts if w < t.cleared_w)
-    problem = Problem(clearing, grid)
-    point = Point(problem, problem.decision(approval))
+    cuts = zip(clearing.trades, approval.approved_w, strict=True)
+    every = tuple(
+        Restorable(t, t.cleared_w - power_w) for t, power_w in cuts if power_w < t.cleared_w
+    )
+    if grid.network is None or not every:
+        return every
+    point = as_judged(point_of(clearing, grid, approval))
     found = []
-    for trade in sorted(candidates(problem, point, tolerance_w)):
-        if restored := restore(problem, point, trade, tolerance_w):
-            gained_w = restored.decision.approved_w[trade] - point.decision.approved_w[trade]
-            found.append(Restorable(problem.trades[trade], int(gained_w)))
+    for trade in sorted(candidates(point, tolerance_w)):
+        if restored := restore(point, trade, tolerance_w):
+            gained_w = point.cut_w[trade] - restored.cut_w[trade]
+            found.append(Restorable(point.problem.trades[trade], int(gained_w)))
     return tuple(found)
 
 
-def candidates(problem: Problem, point: Point, tolerance_w: int) -> list[int]:
+def candidates(point: Point, tolerance_w: int = RESTORE_TOLERANCE_W) -> list[int]:
     """The cut trades that the tightest limits do not rule out, the costliest cut first."""
-    cut_w = problem.cleared_w - point.decision.approved_w
-    possible = cut_w > tolerance_w
-    if not possible.any():
-        return []
-    for _, blocked in obstacles(problem, point, tolerance_w):
+    possible = point.cut_w > tolerance_w
+    for _, blocked in obstacles(point, possible.copy(), tolerance_w):
         possible &= ~blocked
     trades = np.flatnonzero(possible)
-    return [int(n) for n in trades[np.argsort(-(problem.weight * cut_w)[trades], kind="stable")]]
+    cost = (point.problem.weight * point.cut_w)[trades]
+    return [int(n) for n in trades[np.argsort(-cost, kind="stable")]]
 
 
-def obstacles(problem: Problem, point: Point, tolerance_w: int) -> Iterator[tuple[int, Flags]]:
-    """The tightest limits in turn, each with the trades that it has no room to raise."""
-    cut_w = problem.cleared_w - point.decision.approved_w
-    step_w = np.where(problem.whole, cut_w, tolerance_w + 1)[problem.side_trade]
+def obstacles(
+    point: Point, trades: Flags, tolerance_w: int = RESTORE_TOLERANCE_W
+) -> Iterator[tuple[int, Flags]]:
+    """The tightest limits in turn, each with what it has no room to raise, until `trades` are."""
+    room = np.where(point.problem.limits.held, np.inf, _ceilings(point.excess) - point.excess)
+    fruitless = 0
+    for limit in np.argsort(room, kind="stable").tolist():
+        if not trades.any() or fruitless == FRUITLESS_LIMITS or np.isinf(room[limit]):
+            return
+        blocked = blocked_by(point, limit, tolerance_w)
+        fruitless = 0 if (trades & blocked).any() else fruitless + 1
+        trades = trades & ~blocked
+        yield limit, blocked
+
+
+def blocked_by(
+    point: Point, limit: int, tolerance_w: int = RESTORE_TOLERANCE_W, doubt: float = _DOUBT
+) -> Flags:
+    """The trades that this limit has no room to raise by more than the tolerance."""
+    problem = point.problem
+    step_w = np.where(problem.whole, point.cut_w, tolerance_w + 1)[problem.side_trade]
     rise_kw = np.maximum(step_w - point.decision.backup_w[problem.side_trader], 0) / 1000
-    rise_kva = rise_kw * problem.kva_per_kw[problem.side_trader]
-    room = np.where(problem.limits.held, np.inf, _ceilings(point) - point.excess)
-    directions = problem.limits.directions(point.readings)
-    for limit in np.argsort(room, kind="stable")[:_SCREENING_LIMITS, None]:
-        slopes = point.sensitivity.gradient(limit, directions[limit])
-        by_side = (slopes[problem.bus[problem.side_trader]].conj() * rise_kva).real
-        # Where a trade's two sides nearly cancel, what is left may be the linearisation's error.
-        doubt = (1 - _BENEFIT_OF_DOUBT) * np.abs(by_side) * problem.whole[problem.side_trade]
-        rise = np.bincount(problem.side_trade, by_side - doubt, len(cut_w))
-        yield int(limit[0]), rise > room[limit]
+    by_side = point.slopes(limit)[problem.side_trader] * rise_kw
+    # Where a trade's two sides nearly cancel, what is left may be the linearisation's error.
+    by_side -= doubt * np.abs(by_side) * problem.whole[problem.side_trade]
+    excess = point.excess[limit : limit + 1]
+    return (
+        np.bincount(problem.side_trade, by_side, len(problem.trades)) > _ceilings(excess) - excess
+    )
 
 
-def restore(problem: Problem, point: Point, trade: int, tolerance_w: int) -> Point | None:
+def in_the_way(point: Point, trades: Sequence[int]) -> int | None:
+    """The limit that giving these trades back would break most."""
+    decision = point.decision
+    for trade in trades:
+        decision = _raised(point, decision, trade, int(point.cut_w[trade]))
+    excess = _predicted(point, decision)
+    broken = excess > np.maximum(point.excess, 0) + 1
+    return int(np.argmax(np.where(broken, excess, 0))) if broken.any() else None
+
+
+def restore(point: Point, trade: int, tolerance_w: int = RESTORE_TOLERANCE_W) -> Point | None:
     """The point with much of one cut given back, if the true power flow allows that."""
-    ceilings = _ceilings(point)
-    for power_w in _amounts_w(problem, point, trade, tolerance_w + 1):
-        trial = problem.try_point(_raised(problem, point.decision, trade, power_w))
+    ceilings = _ceilings(point.excess)
+    for power_w in _amounts_w(point, trade, tolerance_w + 1):
+        trial = point.problem.try_point(_raised(point, point.decision, trade, power_w))
         if trial and (trial.excess <= ceilings).all():
             return trial
     return None
 
 
-def predict_restored(problem: Problem, point: Point, trade: int, power_w: int) -> Complexes:
-    raised = _raised(problem, point.decision, trade, power_w)
-    scheduled_w = problem.totals_w(raised.approved_w) + raised.backup_w
-    return point.predict(scheduled_w / 1000, raised.banks_on)
+def _predicted(point: Point, decision: Decision) -> Reals:
+    scheduled_w = point.problem.totals_w(decision.approved_w) + decision.backup_w
+    return point.problem.excess(point.predict(scheduled_w / 1000, decision.banks_on))
 
 
-def _amounts_w(problem: Problem, point: Point, trade: int, least_w: int) -> Iterator[int]:
+def _amounts_w(point: Point, trade: int, least_w: int) -> Iterator[int]:
     """What to try, from what the linearised flow has room for down to the least that counts."""
-    cut_w = int(problem.cleared_w[trade] - point.decision.approved_w[trade])
-    if problem.whole[trade]:
+    cut_w = int(point.cut_w[trade])
+    if point.problem.whole[trade]:
         yield cut_w
         return
-    ceilings = _ceilings(point)
+    ceilings = _ceilings(point.excess)
     fits_w, fails_w, power_w = least_w, cut_w + 1, cut_w
     while fails_w - fits_w > 1:
-        excess = problem.limits.excess(predict_restored(problem, point, trade, power_w))
+        excess = _predicted(point, _raised(point, point.decision, trade, power_w))
         fits_w, fails_w = (power_w, fails_w) if (excess <= ceilings).all() else (fits_w, power_w)
         power_w = (fits_w + fails_w) // 2
     for share in (1, 0.9, 0.5, 0.1):
@@ -109,15 +134,15 @@ def _amounts_w(problem: Problem, point: Point, trade: int, least_w: int) -> Iter
     yield least_w
 
 
-def _raised(problem: Problem, decision: Decision, trade: int, power_w: int) -> Decision:
+def _raised(point: Point, decision: Decision, trade: int, power_w: int) -> Decision:
     approved_w = decision.approved_w.copy()
     approved_w[trade] += power_w
     backup_w = decision.backup_w.copy()
-    traders = problem.side_trader[problem.side_trade == trade]
+    traders = [at for at in point.problem.ends[trade].tolist() if at < len(backup_w)]
     backup_w[traders] = np.maximum(backup_w[traders] - power_w, 0)
     return Decision(approved_w, backup_w, decision.banks_on)
 
 
-def _ceilings(point: Point) -> Reals:
+def _ceilings(excess: Reals) -> Reals:
     """Room for the power flow's noise, in fixed steps so that many restorings cannot add it up."""
-    return (np.rint(np.maximum(point.excess, 0) / _EXCESS_STEP) + 0.5) * _EXCESS_STEP
+    return (np.rint(np.maximum(excess, 0) / _EXCESS_STEP) + 0.5) * _EXCESS_STEP

@@ -1,21 +1,19 @@
-"""The `ac` approval: linearise, solve, run the true power flow, and repeat."""
+"""The search for the least cuts: linearise, solve, run the true power flow, and repeat."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from offchain.errors import Fault, InputError
-from offchain.grid.circuit import Flags
-from offchain.market.approval.assessment import approve_all
+from offchain.grid.equations import Flags
 from offchain.market.approval.goal import RELATIVE_GAP, Goal, Score
-from offchain.market.approval.problem import Decision, Point, Problem
+from offchain.market.approval.levelling import levelled
+from offchain.market.approval.problem import Decision, Point
 from offchain.market.approval.program import Plan, Program, choices_of
-from offchain.market.approval.restoring import RESTORE_TOLERANCE_W, candidates, restore
+from offchain.market.approval.restoring import candidates, restore
+from offchain.market.approval.sharing import shared
 from offchain.market.approval.solver import MIP_GAP, Deadline
-from offchain.market.types import Approval, Clearing, Grid
+from offchain.market.approval.turns import take_turns
 
-# The rest of the time is kept for tidying, without which an audit may find needless cuts.
-_EXPLORING_SHARE = 0.75
 _MOST_CHOICES = 30
 _FRUITLESS_CHOICES = 6
 _MOST_PASSES = 40
@@ -24,41 +22,19 @@ _ROUNDING_KW = 0.002
 _RETREATS = (0.9999, 0.999, 0.99, 0.95, 0.8, 0.5)
 
 
-def approve(clearing: Clearing, grid: Grid, time_limit_s: float = 60.0) -> Approval:
-    """The best approval found that the AC power flow accepts, or else the least violation."""
-    if grid.network is None:
-        return approve_all(clearing)
-    exploring, tidying = Deadline(_EXPLORING_SHARE * time_limit_s), Deadline(time_limit_s)
-    problem = Problem(clearing, grid)
-    idle = problem.try_point(problem.plain(np.zeros_like(problem.cleared_w)))
-    if idle is None:
-        raise InputError(
-            Fault(
-                "the network cannot carry its fixed load: the AC power flow has no solution",
-                "Check the units of its loads and impedances, or lower load_scale.",
-            )
-        )
-    goal = Goal(problem, idle)
-    cleared = problem.try_point(problem.plain(problem.cleared_w))
-    if cleared and (cleared.excess[goal.movable] <= 1).all():
-        return problem.approval(cleared.decision)
-    search = _Search(problem, goal, idle, exploring)
-    search.explore(cleared if cleared and goal.is_in_reach(cleared) else idle)
-    search.tidy(tidying)
-    return problem.approval(search.best.decision)
-
-
-class _Search:
+class Search:
     """`best` starts with every trade cut, and only ever passes to a point that scores better."""
 
-    def __init__(self, problem: Problem, goal: Goal, idle: Point, deadline: Deadline) -> None:
-        self._problem, self._goal, self._deadline = problem, goal, deadline
-        self._program = Program(problem, goal, deadline)
+    def __init__(self, idle: Point, cleared: Point | None, deadline: Deadline) -> None:
+        self._problem, self._deadline = idle.problem, deadline
+        self._goal = goal = Goal(idle.problem, idle)
+        self._program = Program(idle.problem, goal, deadline)
         self.best = self._unsettled = idle
         self._tried: list[Flags] = []
         self._ends: list[Point] = []
+        self._explore(cleared if cleared and goal.is_in_reach(cleared) else idle)
 
-    def explore(self, point: Point) -> None:
+    def _explore(self, point: Point) -> None:
         """Choose whole trades and banks, settle the quantities, and choose again from there."""
         self._keep(point)
         self._unsettled = self.best
@@ -81,13 +57,45 @@ class _Search:
 
     def tidy(self, deadline: Deadline) -> None:
         """Give back what the audit would call a needless cut, and switch off idle banks."""
+        self._deadline = deadline
+        self._program.allow_until(deadline)
         for point in self._ends:
-            self._retreat(point, deadline)
+            self._retreat(point)
+        self._give_back()
+
+    def share(self) -> None:
+        """Let like whole trades take turns, and spread the other cuts over all that tie."""
+        before = self.best
+        self.best = take_turns(self.best, self._as_good)
+        has_choice = (~self._problem.whole).sum() > 1 and self.best.cut_w.any()
+        if has_choice and (prices := self._program.prices(self.best)):
+            self.best = shared(self.best, prices, self._goal, self._deadline)
+        if self.best is not before:
+            self._give_back()
+
+    def level(self) -> None:
+        """Cut all who load a limit by one fraction, whatever that costs."""
+        if prices := self._program.prices(self.best):
+            self.best = levelled(self.best, prices.limits, self._goal, self._deadline)
+            self._give_back()
+
+    def _give_back(self) -> None:
         before = None
         while self.best is not before:
             before = self.best
-            self._switch_off_banks(deadline)
-            self._restore_cuts(deadline)
+            self._switch_off_banks()
+            self._restore_cuts()
+
+    def _as_good(self, decision: Decision) -> Point | None:
+        """The decision with its quantities settled, if that is no worse than the best."""
+        goal, best = self._goal, self.best
+        trial = self._problem.try_point(decision) if self._deadline.seconds_left else None
+        if trial is None:
+            return None
+        if goal.improves(goal.score(best), goal.score(trial), MIP_GAP):
+            trial = self._settle(trial)
+            self.best = best
+        return None if goal.improves(goal.score(best), goal.score(trial), MIP_GAP) else trial
 
     def _choose(self, point: Point) -> Point | None:
         """Where the MILP linearised at this point leads, if it promises better than the best."""
@@ -166,7 +174,7 @@ class _Search:
         scheduled_w = self._problem.totals_w(decision.approved_w) + decision.backup_w
         return float(np.abs(scheduled_w - point.scheduled_w).max(initial=0)) / 1000
 
-    def _retreat(self, point: Point, deadline: Deadline) -> None:
+    def _retreat(self, point: Point) -> None:
         """Where time or passes ran out just past a limit, a little less of everything may do."""
         problem, decision = self._problem, point.decision
         if np.isfinite(self._keep(point).violation):
@@ -175,14 +183,14 @@ class _Search:
             approved_w = np.where(problem.whole, 1, share) * decision.approved_w
             quantities_w = approved_w.astype(np.int64), (share * decision.backup_w).astype(np.int64)
             less = Decision(*quantities_w, decision.banks_on)
-            if not deadline.seconds_left or problem.objective(less) >= self.best.objective:
+            if not self._deadline.seconds_left or problem.objective(less) >= self.best.objective:
                 return
             if trial := problem.try_point(less):
                 self._keep(trial)
 
-    def _switch_off_banks(self, deadline: Deadline) -> None:
+    def _switch_off_banks(self) -> None:
         for bank in np.flatnonzero(self.best.decision.banks_on):
-            if not deadline.seconds_left:
+            if not self._deadline.seconds_left:
                 return
             banks_on = self.best.decision.banks_on.copy()
             banks_on[bank] = False
@@ -192,9 +200,8 @@ class _Search:
             if not self._goal.improves(self._goal.score(self.best), score):
                 self.best = trial
 
-    def _restore_cuts(self, deadline: Deadline) -> None:
-        problem = self._problem
-        for trade in candidates(problem, self.best, RESTORE_TOLERANCE_W):
-            if not deadline.seconds_left:
+    def _restore_cuts(self) -> None:
+        for trade in candidates(self.best):
+            if not self._deadline.seconds_left:
                 return
-            self.best = restore(problem, self.best, trade, RESTORE_TOLERANCE_W) or self.best
+            self.best = restore(self.best, trade) or self.best

@@ -9,7 +9,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from offchain.grid.circuit import Indices, Reals
+from offchain.grid.equations import Indices, Reals
 
 Entries = tuple[Indices, Indices, Reals]  # rows, columns, values
 
@@ -36,10 +36,13 @@ _WIDE_OPTIONS = ("mip_heuristic_run_rins", "mip_heuristic_run_rens", "mip_allow_
 class Deadline:
     def __init__(self, seconds: float) -> None:
         self._end = time.monotonic() + seconds
+        self.has_passed = False  # whether it was seen to, and so has cut some work short
 
     @property
     def seconds_left(self) -> float:
-        return max(self._end - time.monotonic(), 0)
+        left = 0 if self.has_passed else max(self._end - time.monotonic(), 0)
+        self.has_passed = not left
+        return left
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ class Solver:
     """Rows are known by ids, which outlast the removal of other rows."""
 
     def __init__(self, deadline: Deadline) -> None:
-        self._deadline = deadline
+        self.deadline = deadline
         self._highs = _highs(_LP_OPTIONS)
         self._costs: Reals = np.zeros(0)
         self._rows: Indices = np.zeros(0, np.intp)
@@ -115,7 +118,7 @@ class Solver:
         """The optimum with no column held whole, or `None` if there is none in time."""
         highs, statuses = self._highs, highspy.HighsModelStatus
         for _ in range(2):
-            if not (seconds_left := self._deadline.seconds_left):
+            if not (seconds_left := self.deadline.seconds_left):
                 break
             # HiGHS counts an instance's time over all its runs.
             highs.setOptionValue("time_limit", highs.getRunTime() + seconds_left)
@@ -148,7 +151,7 @@ class Solver:
         core = zip((binaries, others), _WIDE_CORE if is_wide else _CORE, strict=True)
         settled = np.concatenate([_surest(columns, doubt, spared) for columns, spared in core])
         options = _MIP_OPTIONS | dict.fromkeys(_WIDE_OPTIONS, is_wide)
-        highs = _highs(options | {"time_limit": self._deadline.seconds_left / 2})
+        highs = _highs(options | {"time_limit": self.deadline.seconds_left / 2})
         highs.passModel(self._highs.getLp())
         values = relaxed.values[settled]
         highs.changeColsBounds(len(settled), settled, values, values)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from offchain.grid.circuit import Complexes, Indices, Reals
+from offchain.grid.equations import Complexes, Indices, Reals
 from offchain.market.approval.goal import Goal
 from offchain.market.approval.problem import Point, Problem
 from offchain.market.approval.solver import Solver
@@ -60,7 +60,7 @@ class Tangents:
     def tighten(self, values: Reals) -> bool:
         """Add rows for what these values break in the linearised flow, if they break anything."""
         readings, soft = self._predict(values), self._goal.soft
-        overshoot = self._problem.limits.excess(readings) - self._goal.aims
+        overshoot = self._problem.excess(readings) - self._goal.aims
         allowed = values[self._columns[-1]]
         broken = np.flatnonzero(overshoot > PLANNED_EXCESS + soft * allowed)
         worst = broken[np.argsort(-overshoot[broken], kind="stable")[:_ROWS_A_ROUND]]
@@ -72,17 +72,20 @@ class Tangents:
         return bool(groups)
 
     def violation(self, values: Reals) -> float:
-        overshoot = self._problem.limits.excess(self._predict(values)) - self._goal.aims
+        overshoot = self._problem.excess(self._predict(values)) - self._goal.aims
         return float(np.maximum(overshoot[self._goal.soft], 0).sum())
 
-    def note_prices(self) -> None:
-        """Keep the duals of the relaxation just solved."""
+    def note_prices(self) -> Reals:
+        """Keep the duals of the relaxation just solved, and give their sum for each limit."""
         prices = self._solver.prices(np.array([each.row for each in self._tangents], np.intp))
         self._priced = []
+        by_limit = np.zeros(len(self._goal.soft))
         for each, price in zip(self._tangents, prices.tolist(), strict=True):
             each.idle = 0 if price > 0 else each.idle + (_IDLE_PASSES if each.withdrawn else 1)
             if price > 0:
                 self._priced.append((each, price))
+                by_limit[each.limits] += price
+        return by_limit
 
     def charge(self, point: Point, allowed: float) -> float:
         """The cost of the point's true excesses at those duals."""
@@ -95,9 +98,7 @@ class Tangents:
     def _excess(self, tangent: _Tangent, point: Point) -> float:
         limits = tangent.limits
         reached = (tangent.directions * point.readings[limits]).real
-        return float(
-            (reached - self._problem.limits.bounds[limits] - self._goal.aims[limits]).sum()
-        )
+        return float((reached - self._problem.bounds[limits] - self._goal.aims[limits]).sum())
 
     def _predict(self, values: Reals) -> Complexes:
         traders = len(self._problem.traders)
@@ -110,12 +111,12 @@ class Tangents:
             return
         problem, point, goal = self._problem, self._point, self._goal
         directions = problem.limits.directions(readings)
-        room = problem.limits.bounds + goal.aims - (directions * point.readings).real
+        room = problem.bounds + goal.aims - (directions * point.readings).real
         by_bus = np.array([point.sensitivity.gradient(each, directions[each]) for each in groups])
         slopes = np.hstack(
             (
-                (by_bus[:, problem.bus].conj() * problem.kva_per_kw).real,
-                by_bus[:, problem.bank_bus].imag * point.bank_kvar,
+                problem.per_trader_kw(by_bus),
+                problem.model.bank_sites.gather(by_bus).imag * point.bank_kvar,
                 [[-float(goal.soft[each[0]])] for each in groups],
             )
         )

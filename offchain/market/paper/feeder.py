@@ -22,6 +22,8 @@ def highest_pu(bus: Bus) -> float:
 
 def check_expressible(network: Network) -> None:
     """Refuse whatever (14) to (46) have no term for, rather than solve another network."""
+    if network.phases == 3:
+        raise InputError(Fault("the paper's model cannot express a three-phase network", _REMEDY))
     found = list(_beyond_the_model(network))
     if len(found) > _MOST_NAMED:
         found[_MOST_NAMED:] = [f"{len(found) - _MOST_NAMED} more elements"]
@@ -33,6 +35,8 @@ def check_expressible(network: Network) -> None:
 def _beyond_the_model(network: Network) -> Iterator[str]:
     for source in network.sources[1:]:
         yield f"a further substation at bus {source.bus}"
+    for name in dict.fromkeys(load.bus for load in network.loads):
+        yield f"the voltage-dependent load at bus {name}"
     for control in network.controls:
         yield f"the generator that holds the voltage of bus {control.bus}"
     for capacitor in network.capacitors:

@@ -72,7 +72,9 @@ def test_another_optimiser_does_no_better(seed):
 def test_the_order_of_rows_changes_nothing(seed):
     clearing, grid = random_window(seed)
     draw = random.Random(seed)
-    mixed = Clearing(*(tuple(draw.sample(part, len(part))) for part in vars(clearing).values()))
+    mixed = Clearing(
+        *(tuple(draw.sample(part, len(part))) for part in (clearing.positions, clearing.trades))
+    )
     connections = dict(reversed(grid.connections.items()))
     other = replace(grid, network=shuffled(grid.network, seed), connections=connections)
     first, second = approve(clearing, grid, 600), approve(mixed, other, 600)

@@ -5,6 +5,7 @@ import random
 from collections import Counter
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 from offchain.cases import read_case
 from offchain.grid.flow import NoPowerFlow, power_flow
@@ -16,8 +17,14 @@ CASES = ("tiny", "ieee33", "ieee123", "sagging", "congested")
 
 
 @cache
-def bundled(name):
+def bundled(name, ties="names"):
+    """The best known objectives are of the trades that the first tie rule clears."""
     window = read_case(name).windows[0]
+    return clear(replace(window.market, ties=ties)), window.grid
+
+
+def fault(name):
+    window = read_case(Path(__file__).parents[2] / "data" / "faults" / name / "case").windows[0]
     return clear(window.market), window.grid
 
 
