@@ -1,7 +1,7 @@
-"""A study as one HTML page that loads nothing."""
+"""A report as one HTML page that loads nothing."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
 
@@ -10,21 +10,34 @@ from markupsafe import Markup
 
 from ledger_ui import charts
 from ledger_ui.reports import market, network, tariff, windows
-from ledger_ui.reports.parts import Section, Table, counted
+from ledger_ui.reports.parts import Section, Table, Tile, counted
 from offchain.market.study import Outcome, Study
 
 HERE = Path(__file__).parent
+_STUDY_FOOTER = (
+    "The paper is Y. Liu, L. Wu and J. Li, “A Two-stage Peer-to-peer Energy Trading Model for "
+    "Distribution Systems with Participation of Utility”, doi:10.17775/CSEEJPES.2020.06450. The "
+    "bids of Peerwatt's bundled cases are synthetic, so their figures do not reproduce the "
+    "paper's. The CSV files hold the figures to more decimals."
+)
 
 
 @dataclass(frozen=True)
 class Report:
+    """`files` go beside the page, each with the function that writes it."""
+
     name: str
     summary: str
     sections: Sequence[Section]
+    kind: str
+    footer: str
+    tiles: Sequence[Tile] = ()
+    files: Mapping[str, Callable[[Path], object]] = field(default_factory=dict)
 
     @property
     def tables(self) -> list[Table]:
-        return [table for section in self.sections for table in section.tables]
+        """Those that have a file of their own."""
+        return [table for section in self.sections for table in section.tables if table.name]
 
 
 def make_report(
@@ -35,23 +48,25 @@ def make_report(
         market.markets(study, currency),
         market.prices(study, currency),
         tariff.sweep(study, currency),
-        network.curtailment(study),
         tariff.revenue(study, currency),
-        tariff.losses(study, currency),
-        network.models(study),
     ]
+    where = ""
+    if study.grid.network is not None:
+        sections.insert(-1, network.curtailment(study))
+        sections += [tariff.losses(study, currency), network.models(study)]
+        buses = len(study.grid.network.buses)
+        where = f" on {buses:,} bus{'' if buses == 1 else 'es'}"
     sides = [bid.side for bid in study.market.bids if bid.max_w]
-    buses = len(study.grid.network.buses)
     when = start and f" from {start[:10]} {start[11:-1].removesuffix(':00')} UTC"
     summary = (
         f"A window of {study.market.seconds / 60:g} minutes{when}, with "
-        f"{counted(sides.count('buy'), 'buyer')} and {counted(sides.count('sell'), 'seller')} "
-        f"on {buses:,} bus{'' if buses == 1 else 'es'}."
+        f"{counted(sides.count('buy'), 'buyer')} and {counted(sides.count('sell'), 'seller')}"
+        f"{where}."
     )
     if outcomes:
         summary += " It is the one in which peers clear most. The last section covers them all."
         sections.append(windows.overview(outcomes, study.market.seconds, currency))
-    return Report(name, summary, [_drawable(section) for section in sections])
+    return Report(name, summary, sections, "study", _STUDY_FOOTER)
 
 
 def html(report: Report) -> str:
@@ -61,6 +76,7 @@ def html(report: Report) -> str:
     template = environment.from_string((HERE / "report.html").read_text(encoding="utf-8"))
     return template.render(
         report=report,
+        sections=[_drawable(section) for section in report.sections],
         version=version("peerwatt"),
         figure=charts.figure,
         styles=Markup(charts.styles() + (HERE / "report.css").read_text(encoding="utf-8")),

@@ -1,6 +1,5 @@
 """What a report is made of: sections of findings, charts and tables."""
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -8,6 +7,7 @@ from typing import NamedTuple, TypeVar
 
 from contracts import money
 from ledger_ui.charts import Chart
+from offchain.tables.words import natural_order as natural_order
 from offchain.units import MILLION, decimal_text
 
 Column = TypeVar("Column")
@@ -28,13 +28,25 @@ Cell = Number | str | None
 
 @dataclass(frozen=True)
 class Table:
-    """`name` is its CSV file's. The first `texts` columns are text, and the others figures."""
+    """`name` is its CSV file's, if it has one. The first `texts` columns are text, not figures.
+
+    A long table is folded away, unless it is the `main` one.
+    """
 
     name: str
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[Cell]]
     texts: int = 1
+    main: bool = False
+
+
+class Tile(NamedTuple):
+    """A headline figure."""
+
+    label: str
+    figure: str
+    note: str = ""
 
 
 @dataclass(frozen=True)
@@ -95,11 +107,6 @@ def real(value: float, places: int = 2) -> Number:
 
 def plotted(number: Number | None) -> float | None:
     return None if number is None else float(number.exact)
-
-
-def natural_order(name: str) -> str:
-    """A sort key that puts B2 before B10."""
-    return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), name)
 
 
 def _whole(millionths: int, places: int) -> Number:

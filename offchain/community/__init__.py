@@ -1,1 +1,1 @@
-"""Energy communities: sharing after delivery, batteries and bills."""
+"""Communities that share energy after delivery: their readings, savings, batteries and bills."""

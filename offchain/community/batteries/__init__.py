@@ -1,0 +1,1 @@
+"""Batteries in a community, and the rules that run them."""
