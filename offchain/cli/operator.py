@@ -112,7 +112,7 @@ def admit(
     location: Location,
     name: Annotated[str, typer.Argument(metavar="NAME", help="As in the utility's traders table.")],
     address: Annotated[str, typer.Argument(metavar=_ADDRESS, help="The trader's address.")],
-    max_kw: Annotated[str, typer.Option(metavar="KW", help="The largest bid it may location.")],
+    max_kw: Annotated[str, typer.Option(metavar="KW", help="The largest bid it may place.")],
     key: KeyOption,
 ) -> None:
     """Admit a trader.

@@ -1,5 +1,7 @@
 """`peerwatt status`: what the chain says now, with no key."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from offchain.cli.console import moment, print_json, print_table, say
@@ -11,6 +13,7 @@ from offchain.ledger.location import Location
 if TYPE_CHECKING:
     from offchain.ledger.client import MarketClient
     from offchain.ledger.record import WindowRecord
+    from offchain.market.types import Step
 
 WINDOWS_SHOWN = 10
 _AWAITED = {
@@ -32,21 +35,32 @@ def _summary(record: "WindowRecord") -> dict[str, Any]:
     }
 
 
-def window_json(record: "WindowRecord") -> dict[str, Any]:
-    """Until a window is approved, its approved quantities and its money are zero."""
-    from offchain.market.payments import payments
-    from offchain.market.results import trade_rows, trader_rows
+def window_json(
+    record: "WindowRecord",
+    opened: Mapping[str, tuple["Step", ...]] | None = None,
+    cuts: Mapping[str, str] | None = None,
+) -> dict[str, Any]:
+    """Until a window is approved, its approved quantities and its money are zero.
+
+    By name, `opened` gives the steps of sealed bids, and `cuts` the limits behind cuts.
+    """
+    from offchain.ledger.index.figures import outcomes, with_reading
+    from offchain.market.reasons import reason
+    from offchain.market.results import trade_rows, trader_row
     from offchain.market.types import Approval
 
     times = {"until": moment(record.until), "deadline": moment(record.deadline)}
     clearing = record.clearing()
     if clearing is None:
         return _summary(record) | times | {"trades": [], "traders": []}
+    bids, deviations, traders = outcomes(record), record.deviations(), []
+    readings = {record.name(address): reading for address, reading in record.readings.items()}
+    for name in (position.trader for position in clearing.positions):
+        bid = with_reading(bids[name], readings.get(name), record.terms)
+        bid = replace(bid, steps=bid.steps or (opened or {}).get(name))
+        row = trader_row(name, bid, reason(bid, (cuts or {}).get(name)), deviations)
+        traders.append(row if record.is_approved else row | {"approved_kw": 0, "unserved_kw": 0})
     approval = record.approval() or Approval((0,) * len(clearing.trades))
-    nets = payments(clearing, approval, record.terms.seconds).nets
-    traders = trader_rows(clearing, approval, nets, record.deviations())
-    if not record.is_approved:
-        traders = [row | {"unserved_kw": 0} for row in traders]
     return _summary(record) | times | {"trades": trade_rows(clearing, approval), "traders": traders}
 
 

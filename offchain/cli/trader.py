@@ -9,8 +9,9 @@ import typer
 from offchain.cli import accounts, service
 from offchain.cli.console import moment, print_json, say, warn
 from offchain.cli.offers import offers_json, print_offers
-from offchain.cli.options import JsonFlag, KeyOption, with_place
+from offchain.cli.options import JsonFlag, KeyOption, NetworksOption, with_place
 from offchain.cli.printing import print_traders, print_trades
+from offchain.cli.readings import EncodingOption, TimezoneOption
 from offchain.cli.session import (
     WindowOption,
     bidding_window,
@@ -24,6 +25,7 @@ from offchain.ledger.location import Location
 from offchain.units import decimal_text, kilowatts
 
 if TYPE_CHECKING:
+    from offchain.ledger.grid_store import Networks
     from offchain.ledger.record import WindowRecord
     from offchain.market.types import Step
     from offchain.parties.trader import Trader
@@ -93,6 +95,8 @@ def bid(
     ] = None,
     in_the_open: Annotated[bool, typer.Option("--open", help="Do not seal the bid.")] = False,
     window: WindowOption = None,
+    timezone: TimezoneOption = None,
+    encoding: EncodingOption = None,
 ) -> None:
     """Place or replace your bid.
 
@@ -109,7 +113,8 @@ def bid(
         record = bidding_window(market, window)
         if table:
             name = market.names().get(account.address, account.address)
-            steps = read_bid(table, name, datetime.fromtimestamp(record.terms.start, UTC), warn)
+            start = datetime.fromtimestamp(record.terms.start, UTC)
+            steps = read_bid(table, name, start, warn, timezone, encoding)
         seat = Trader(market, account).bid(record, side, min_w, steps, sealed=not in_the_open)
         print_offers(
             [o for o in _offers(record, account.address) if o["side"] == seat.side], market.currency
@@ -136,11 +141,30 @@ def cancel(location: Location, key: KeyOption, window: WindowOption = None) -> N
     say(f"Cancelled your bid in window {record.number}.")
 
 
-def _own_result(trader: "Trader", record: "WindowRecord") -> dict[str, Any]:
+def _cuts(record: "WindowRecord", networks: "Networks | None") -> dict[str, str]:
+    """The limit behind each cut, where the utility's grid is at hand."""
+    from offchain.ledger.grid_store import Report
+    from offchain.market.approval import assess
+
+    clearing, approval = record.clearing(), record.approval()
+    secret = networks.get(record.network_hash) if networks else None
+    if clearing is None or approval is None or secret is None:
+        return {}
+    if approval.approved_w == tuple(trade.cleared_w for trade in clearing.trades):
+        return {}
+    approval = secret.with_capacitors(approval, Report.decode(record.report))
+    return {
+        name: cut.sentence for name, cut in assess(clearing, secret.grid, approval).cuts.items()
+    }
+
+
+def _own_result(
+    trader: "Trader", record: "WindowRecord", networks: "Networks | None"
+) -> dict[str, Any]:
     from offchain.cli.status import window_json
 
     name, own = record.name(trader.key.address), trader.own_bid(record)
-    shown = window_json(record)
+    shown = window_json(record, {name: own.steps} if own else {}, _cuts(record, networks))
     best_first = sorted(own.steps, key=lambda s: s.price, reverse=own.side == "buy") if own else []
     steps = [{"kw": kilowatts(w), "price": decimal_text(p)} for w, p in best_first]
     return shown | {
@@ -155,7 +179,11 @@ def _own_result(trader: "Trader", record: "WindowRecord") -> dict[str, Any]:
 @app.command()
 @with_place
 def result(
-    location: Location, key: KeyOption, window: WindowOption = None, as_json: JsonFlag = False
+    location: Location,
+    key: KeyOption,
+    window: WindowOption = None,
+    networks: NetworksOption = None,
+    as_json: JsonFlag = False,
 ) -> None:
     """Show and check your result.
 
@@ -165,9 +193,9 @@ def result(
     from offchain.cli.status import headline
     from offchain.parties.trader import Trader
 
-    with session(location, key) as (market, account, _):
-        record = own_window(market, account.address, window)
-        own, currency = _own_result(Trader(market, account), record), market.currency
+    with session(location, key) as (market, account, ledger):
+        record, currency = own_window(market, account.address, window), market.currency
+        own = _own_result(Trader(market, account), record, ledger.networks(networks))
     if as_json:
         print_json(own)
     else:
@@ -179,6 +207,7 @@ def result(
         if own["traders"]:
             print_trades(own["trades"], currency)
             print_traders(own["traders"], currency)
+            say(own["traders"][0]["reason"])
         say(_VERDICTS[own["check"]])
     if own["check"] == "wrong":
         raise typer.Exit(1)

@@ -120,8 +120,7 @@ def test_the_papers_approval_is_not_settled_against_ac_power_flow_unless_told(le
         assert not any(market.account(address).locked for address in market.names())
     (window,) = result_of(*command, "--allow-violation")["windows"]
     assert (window["window"], window["grid"]["status"]) == (2, "violated")
-    status, _, err = peerwatt("audit", "--ledger", ledger)
-    assert status == 1 and "Window 2" in err and "paper's model" in err
+    assert "paper's model" in " ".join(result_of("audit", "--ledger", ledger)["not_proved"])
 
 
 def test_the_demo_settles_an_open_and_a_sealed_round(tmp_path, monkeypatch):

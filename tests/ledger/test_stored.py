@@ -25,8 +25,11 @@ def stored(request, tmp_path):
 
 
 def money_and_power(result):
+    def at_first(row):
+        return {key: value for key, value in row.items() if key not in ("savings", "reason")}
+
     return [
-        {key: window[key] for key in ("trades", "traders", "utility")}
+        (window["trades"], list(map(at_first, window["traders"])), window["utility"])
         for window in result["windows"]
     ]
 

@@ -31,7 +31,7 @@ def expected(tmp_path_factory):
     """The `tiny` window as `run` settles it on the embedded chain."""
     ledger = tmp_path_factory.mktemp("expected")
     (window,) = result_of("run", "tiny", "--sealed", "--ledger", ledger)["windows"]
-    assert [trade["approved_kw"] for trade in window["trades"]] == [50, 10]
+    assert [trade["approved_kw"] for trade in window["trades"]] == [37.5, 22.5]
     return window
 
 

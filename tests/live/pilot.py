@@ -197,7 +197,12 @@ class Pilot:
         for window in windows:
             shown = self.status("--window", window)
             assert shown["phase"] == "settled"
-            assert (shown["trades"], shown["traders"]) == (expected["trades"], expected["traders"])
+            assert shown["trades"] == expected["trades"]
+            # The reason of a sealed bid is whole only for whoever knows its steps.
+            found, wanted = (
+                [row | {"reason": ""} for row in w["traders"]] for w in (shown, expected)
+            )
+            assert found == wanted
         nets = {row["trader"]: Decimal(row["net"]) for row in expected["traders"]}
         for party, net in (nets | {"utility": -sum(nets.values())}).items():
             account = self.market.account(self.addresses[party])

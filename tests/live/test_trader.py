@@ -162,3 +162,12 @@ def test_a_trader_is_shown_its_utility_price_and_tariffs_while_bidding_is_open(p
         shown = pilot.ok("bakery", *command)
         assert "The utility sells to you at 0.3 USD per kWh." in shown
         assert "Tariff 0.01 to buy from" in shown
+
+
+def test_a_trader_is_told_the_reason_and_the_savings_of_its_sealed_bid(pilot, expected):
+    pilot.settle(pilot.open_with_bids())
+    (wanted,) = (row for row in expected["traders"] if row["trader"] == "school")
+    (own,) = json.loads(pilot.ok("school", "result", *pilot.networks, "--json"))["traders"]
+    assert (own["savings"], "village-farm" in own["reason"]) == (wanted["savings"], True)
+    assert own["reason"] in pilot.ok("school", "result", *pilot.networks)
+    assert "village-farm" not in pilot.ok("school", "result")

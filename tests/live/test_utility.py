@@ -100,6 +100,8 @@ def settled(pilot, metered):
     assert pilot.balance("solar-farm")["locked"] == "10"
     assert "not settled" in pilot.refused("utility", "readings", window, readings(pilot, bakery=1))
     pilot.settle(window)
+    terms = pilot.market.window(window).terms
+    pilot.skip_to(terms.start + terms.seconds)
     return window
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from eth_account.signers.local import LocalAccount
 
 from offchain.chain.embedded import EmbeddedChain
+from offchain.chain.interface import Pruned
 from offchain.errors import InputError, PeerwattError
 from offchain.ledger import sealing
 from offchain.ledger.audit.findings import Findings, Wrong
@@ -34,6 +35,8 @@ def audit_ledger(
             _Audit(ledger, ledger.networks(networks), key, found).run()
     except InputError:
         raise
+    except Pruned as error:
+        found.not_proved.add(f"Anything further. {error}")
     except PeerwattError as error:
         found.fault = str(error)
     return found
@@ -88,7 +91,10 @@ class _Audit:
         self.found.proved.add(
             f"All {self.replay.count} transactions log the same events under the Python contracts."
         )
-        self._check_state(head)
+        try:
+            self._check_state(head)
+        except Pruned as error:
+            self.found.not_proved.add(f"That the balances equal the replay's. {error}")
         for number in self.undecided:
             self.found.not_proved.add("any result, as there is no approval yet.", number)
         self._check_index()

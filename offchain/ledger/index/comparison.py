@@ -59,15 +59,16 @@ def _compare(
 
 def _differing_row(table: str, stored: sqlite3.Connection, rebuilt: sqlite3.Connection) -> str:
     # Rows are added in the chain's order, and some queries rely on it.
-    query = f"SELECT * FROM {table} ORDER BY rowid"
+    order = store.TABLES[table][1] if table in store.BY_ACCOUNT else "rowid"
+    query = f"SELECT * FROM {table} ORDER BY {order}"
     wanted_rows = rebuilt.execute(query)
     columns = [column[0] for column in wanted_rows.description]
     key = [columns.index(column) for column in store.TABLES[table][1].split(", ")]
     for found, wanted in zip_longest(stored.execute(query), wanted_rows):
         if found == wanted:
             continue
-        place = ", ".join(f"{columns[at]} {(wanted or found)[at]!s}" for at in key)
-        row = f"in table {table}, the row of {place}"
+        at_fault = ", ".join(f"{columns[at]} {(wanted or found)[at]!s}" for at in key)
+        row = f"in table {table}, the row of {at_fault}"
         if wanted is None:
             return f"{row} is not on the chain"
         if found is None or any(found[at] != wanted[at] for at in key):

@@ -1,13 +1,15 @@
 """What an approved window comes to, for the market and for each trader."""
 
-from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Self
 
 from contracts import money
-from offchain.ledger.record import BidState, WindowRecord
-from offchain.market.payments import payments
-from offchain.market.types import Side, Step
+from offchain.ledger.record import Reading, WindowRecord
+from offchain.ledger.terms import Terms
+from offchain.market.outcomes import Outcome, after_approval, after_clearing
+from offchain.market.types import Metering
+
+__all__ = ["Figures", "Outcome", "market_figures", "outcomes", "own_figures", "with_reading"]
 
 
 @dataclass(frozen=True)
@@ -44,104 +46,46 @@ class Figures:
         return self.buyers_paid - self.sellers_got
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """One bid and what became of it. A field is `None` while it is sealed or undecided.
-
-    `savings` compares its trades with peers with the same energy at its utility price.
-    `has_peers` says whether anyone that it may trade with took part.
-    """
-
-    side: Side
-    state: BidState
-    full: bool
-    utility_price: int
-    min_w: int
-    max_w: int
-    steps: tuple[Step, ...] | None
-    price: int | None = None
-    cleared_w: int | None = None
-    cleared_peer_w: int | None = None
-    approved_w: int | None = None
-    peer_w: int = 0
-    backup_w: int = 0
-    trades: int = 0
-    savings: int = 0
-    net: int | None = None
-    has_peers: bool = True
-
-    def figures(self, seconds: int) -> Figures:
-        """The trader's own figures, at its own price."""
-        approved_w = self.approved_w or 0
-        utility_ws = (approved_w - self.peer_w + self.backup_w) * seconds
-        return Figures(
-            windows=1,
-            trades=self.trades,
-            peer_ws=self.peer_w * seconds,
-            bought_ws=utility_ws if self.side == "buy" else 0,
-            sold_ws=utility_ws if self.side == "sell" else 0,
-            backup_ws=self.backup_w * seconds,
-            curtailed_ws=((self.cleared_w or 0) - approved_w) * seconds,
-            price_times_ws=(self.price or 0) * self.peer_w * seconds,
-            savings=self.savings,
-            net=self.net or 0,
-        )
+def own_figures(bid: Outcome, seconds: int) -> Figures:
+    """One trader's figures, at its own price."""
+    approved_w = bid.approved_w or 0
+    utility_ws = (approved_w - bid.peer_w + bid.backup_w) * seconds
+    return Figures(
+        windows=1,
+        trades=bid.trades,
+        peer_ws=bid.peer_w * seconds,
+        bought_ws=utility_ws if bid.side == "buy" else 0,
+        sold_ws=utility_ws if bid.side == "sell" else 0,
+        backup_ws=bid.backup_w * seconds,
+        curtailed_ws=((bid.cleared_w or 0) - approved_w) * seconds,
+        price_times_ws=(bid.price or 0) * bid.peer_w * seconds,
+        savings=bid.savings,
+        net=bid.net or 0,
+    )
 
 
 def outcomes(record: WindowRecord) -> dict[str, Outcome]:
-    """Every bid's outcome so far, by address. The record must have been given no names."""
+    """Every bid's outcome so far, by its trader's address, or name where the record has names."""
     found = {
-        address: Outcome(
+        record.name(address): Outcome(
             b.seat.side, b.state, b.seat.full, b.seat.utility_price, b.min_w, b.max_w, b.steps
         )
         for address, b in record.bids.items()
     }
-    clearing, approval = record.clearing(), record.approval()
-    if clearing is None:
+    if (clearing := record.clearing()) is None:
         return found
-    sides = {position.trader: position.side for position in clearing.positions}
-    pairs = (p for p in record.tariffs() if (sides.get(p[0]), sides.get(p[1])) == ("buy", "sell"))
-    paired = {trader for pair in pairs for trader in pair}
-    for position in clearing.positions:
-        found[position.trader] = replace(
-            found[position.trader],
-            has_peers=position.trader in paired,
-            price=position.price,
-            cleared_w=position.cleared_w,
-            cleared_peer_w=position.cleared_w,
-        )
-    for trade in clearing.trades:
-        if None in (trade.buyer, trade.seller):
-            alone = found[address := trade.buyer or trade.seller or ""]
-            peer_w = (alone.cleared_w or 0) - trade.cleared_w
-            found[address] = replace(alone, cleared_peer_w=peer_w)
-    if approval is None:
+    found = after_clearing(found, record.tariffs(), clearing)
+    if (approval := record.approval()) is None:
         return found
+    return after_approval(found, clearing, approval, record.terms.seconds)
 
-    seconds = record.terms.seconds
-    sums: dict[str, Counter[str]] = {position.trader: Counter() for position in clearing.positions}
-    for trade, power_w in zip(clearing.trades, approval.approved_w, strict=True):
-        split = money.split(power_w, trade.buyer_price, trade.seller_price, seconds)
-        ends = ((trade.buyer, -1, split.buyer_pays), (trade.seller, 1, split.seller_gets))
-        for trader, sign, amount in ends:
-            if trader is None or not power_w:
-                continue
-            sums[trader].update(approved_w=power_w)
-            if trade.buyer and trade.seller:
-                instead = money.value(power_w, found[trader].utility_price, seconds)
-                sums[trader].update(peer_w=power_w, trades=1, savings=sign * (amount - instead))
-    for trader, net in payments(clearing, approval, seconds).nets.items():
-        own = sums[trader]
-        found[trader] = replace(
-            found[trader],
-            approved_w=own["approved_w"],
-            peer_w=own["peer_w"],
-            trades=own["trades"],
-            savings=own["savings"],
-            backup_w=approval.backup_w.get(trader, 0),
-            net=net,
-        )
-    return found
+
+def with_reading(bid: Outcome, reading: Reading | None, terms: Terms) -> Outcome:
+    """The outcome with the savings that its meter shows."""
+    if reading is None:
+        return bid
+    metering = Metering(terms.shortfall_price, terms.surplus_price)
+    return bid.metered(reading.injected_w, reading.paid + reading.owed, metering, terms.seconds)
 
 
 def market_figures(record: WindowRecord, bids: dict[str, Outcome]) -> Figures:
@@ -150,7 +94,7 @@ def market_figures(record: WindowRecord, bids: dict[str, Outcome]) -> Figures:
     assert clearing is not None and approval is not None
     seconds = record.terms.seconds
     buyers, sellers = (
-        sum((bid.figures(seconds) for bid in bids.values() if bid.side == side), Figures())
+        sum((own_figures(bid, seconds) for bid in bids.values() if bid.side == side), Figures())
         for side in ("buy", "sell")
     )
     splits = [

@@ -7,16 +7,13 @@ from collections.abc import Iterator
 from offchain.chain.embedded import EmbeddedChain
 from offchain.chain.interface import Block, ChainError
 from offchain.ledger.client import MarketClient
-from offchain.ledger.index import statement
-from offchain.ledger.index.figures import market_figures, outcomes
-from offchain.ledger.index.store import HISTORY, insert, pack
+from offchain.ledger.index.rows import Rows
+from offchain.ledger.index.store import HISTORY, insert
 from offchain.ledger.index.view import View
 from offchain.ledger.record import Event
-from offchain.ledger.terms import Phase
 
 _SPAN_BLOCKS = 1000
 _TRIES = 5
-_ACCOUNT_ARGUMENTS = ("trader", "account", "debtor", "owner")
 
 
 class _Reorganised(Exception):
@@ -82,8 +79,8 @@ class Follower:
 
     def _known_blocks(self) -> Iterator[tuple[int, bytes]]:
         yield self._view.tip
-        for place in range(self._view.count("blocks"), 0, -1):
-            yield from ((row.number, row.hash) for row in self._view.blocks(place, place))
+        for number in range(self._view.count("blocks"), 0, -1):
+            yield from ((row.number, row.hash) for row in self._view.blocks(number, number))
 
     def _advance(self, target: int) -> bool:
         """Read one span, and say whether it reached the target."""
@@ -109,12 +106,10 @@ class Follower:
             if not events.keys() <= set(block.transactions):
                 raise _Reorganised
             sizes = block.timestamp, len(block.transactions), block.gas_used
-            self._append("blocks", block.number, block.hash, *sizes)
+            rows = Rows(self._db, block.number)
+            rows.append("blocks", block.hash, *sizes)
             for transaction in block.transactions if whole else list(events):
-                self._append("transactions", block.number, transaction)
-                for event in events[transaction]:
-                    self._add_event(event)
-                self._add_lines(events[transaction])
+                rows.add(transaction, events[transaction])
 
     def _block(self, number: int) -> Block:
         block = self._chain.block(number)
@@ -126,49 +121,3 @@ class Follower:
         self._db.execute("DELETE FROM tip")
         if number >= 0:
             insert(self._db, "tip", number, block_hash)
-
-    def _append(self, table: str, *values: object) -> None:
-        query = f"SELECT coalesce(max(number), 0) + 1 FROM {table}"
-        insert(self._db, table, self._db.execute(query).fetchone()[0], *values)
-
-    def _add_event(self, event: Event) -> None:
-        args = event.args
-        account = next((args[key] for key in _ACCOUNT_ARGUMENTS if key in args), "")
-        place = event.block, event.index, event.transaction
-        insert(self._db, "events", *place, event.name, args.get("window"), account, pack(args))
-        if event.name == "Admitted" and self._view.name(account) is None:
-            self._append("traders", event.block, account, args["name"], args["name"].casefold())
-        elif event.name in ("OpenBid", "SealedBid"):
-            self._add_bid(account, event.block, args["window"])
-        elif event.name == "Advanced" and args["phase"] in (Phase.APPROVED, Phase.SETTLED):
-            self._add_result(args["window"], event.block)
-
-    def _add_bid(self, account: str, block: int, window: int) -> None:
-        query = "SELECT 1 FROM bids WHERE account = ? AND window = ?"
-        if not self._db.execute(query, (account, window)).fetchone():
-            number = self._view.count_of(account, "bids") + 1
-            insert(self._db, "bids", account, number, block, window)
-
-    def _add_result(self, window: int, block: int) -> None:
-        view = self._view
-        if view.results(window, window):
-            return
-        record = view.record(window)
-        bids = outcomes(record)
-        figures = market_figures(record, bids)
-        number, totals = view.count("results") + 1, view.totals() + figures
-        place = window, block, number, record.terms.start
-        insert(self._db, "results", *place, pack(figures), pack(totals))
-        for account, outcome in bids.items():
-            number = view.count_of(account, "outcomes") + 1
-            totals = view.totals_of(account) + outcome.figures(record.terms.seconds)
-            row = account, number, block, window, pack(outcome), pack(totals)
-            insert(self._db, "outcomes", *row)
-
-    def _add_lines(self, events: list[Event]) -> None:
-        view = self._view
-        for change in statement.changes(events, lambda window: view.opened(window)["utility"]):
-            number = view.count_of(change.account, "lines") + 1
-            place = change.account, number, events[0].block, events[0].transaction
-            figures = str(change.amount), pack(change.added_to(view.sums(change.account)))
-            insert(self._db, "lines", *place, change.kind, change.window, *figures)

@@ -2,57 +2,68 @@
 
 Rows are only ever added, and each bears the block that made it, so undoing a reorganisation is
 one DELETE a table. Lists are numbered from 1 and totals are kept running, so that no query reads
-more rows than it returns. Amounts are text, since they may not fit in 64 bits.
+more rows than it returns. Where a later row is about the same thing, it counts.
+
+Each window adds rows for every trader, so those are kept small: an account is a number there.
 """
 
 import json
 import sqlite3
+from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, get_args
 
-FORMAT = 1
+from offchain.ledger.index.figures import Figures
+from offchain.ledger.index.statement import Kind, Sums
+
+FORMAT = 2
+KINDS: tuple[Kind, ...] = get_args(Kind)
+AccountTable = Literal["bids", "totals", "lines"]
+
+# An amount's column has no type, since one that does not fit in 64 bits is kept as text.
+FIGURES, SUMS = (", ".join(field.name for field in fields(kind)) for kind in (Figures, Sums))
+_OF_ACCOUNT = "account INT, number INT, block INT"
 
 # Each table's columns and its key.
 TABLES = {
     "origin": ("chain_id TEXT, market TEXT", "market"),
     "tip": ("block INT, hash BLOB", "block"),
     "blocks": (
-        "number INT, block INT, hash BLOB, timestamp INT, transactions INT, gas_used INT",
+        "number INTEGER, block INT, hash BLOB, timestamp INT, transactions INT, gas_used INT",
         "number",
     ),
-    "transactions": ("number INT, block INT, hash BLOB", "number"),
+    "transactions": ("number INTEGER, block INT, hash BLOB", "number"),
     "events": (
-        "block INT, position INT, hash BLOB, name TEXT, window INT, account TEXT, args TEXT",
+        "block INT, position INT, hash BLOB, name TEXT, window INT, account TEXT, args",
         "block, position",
     ),
-    "traders": ("number INT, block INT, account TEXT, name TEXT, folded TEXT", "number"),
-    "bids": ("account TEXT, number INT, block INT, window INT", "account, number"),
+    "accounts": ("number INTEGER, block INT, address TEXT", "number"),
+    "traders": ("number INTEGER, block INT, account TEXT, name TEXT, folded TEXT", "number"),
+    "windows": ("window INTEGER, block INT, utility TEXT, terms TEXT", "window"),
     "results": (
-        "window INT, block INT, number INT, start INT, figures TEXT, totals TEXT",
-        "window",
+        "number INTEGER, block INT, window INT, start INT, figures TEXT, totals TEXT",
+        "number",
     ),
-    "outcomes": (
-        "account TEXT, number INT, block INT, window INT, outcome TEXT, totals TEXT",
-        "account, number",
-    ),
-    "lines": (
-        "account TEXT, number INT, block INT, hash BLOB, kind TEXT, window INT, amount TEXT, "
-        "sums TEXT",
-        "account, number",
-    ),
+    "outcomes": ("number INTEGER, block INT, account TEXT, window INT, outcome TEXT", "number"),
+    "debts": ("number INTEGER, block INT, debtor TEXT, creditor TEXT, amount", "number"),
+    "bids": (f"{_OF_ACCOUNT}, window INT", "account, number"),
+    "totals": (f"{_OF_ACCOUNT}, {FIGURES}", "account, number"),
+    "lines": (f"{_OF_ACCOUNT}, sent INT, kind INT, window INT, amount, {SUMS}", "account, number"),
 }
 HISTORY = tuple(table for table in TABLES if table not in ("origin", "tip"))
+BY_ACCOUNT: tuple[AccountTable, ...] = get_args(AccountTable)
 _LOOKUPS = (
     "blocks (block)",
     "blocks (hash)",
     "events (window)",
     "events (name, window)",
     "events (account, name, window)",
+    "accounts (address)",
     "traders (account)",
     "traders (folded)",
-    "bids (account, window)",
-    "results (number)",
+    "results (window)",
     "outcomes (account, window)",
+    "debts (debtor, creditor)",
 )
 
 
@@ -83,7 +94,8 @@ def version(db: sqlite3.Connection) -> int:
 
 
 def insert(db: sqlite3.Connection, table: str, *values: object) -> None:
-    db.execute(f"INSERT INTO {table} VALUES ({', '.join('?' * len(values))})", values)
+    kept = [str(v) if type(v) is int and not -(2**63) <= v < 2**63 else v for v in values]
+    db.execute(f"INSERT INTO {table} VALUES ({', '.join('?' * len(values))})", kept)
 
 
 def pack(value: object) -> str:
@@ -100,7 +112,8 @@ def unpack(text: str) -> Any:
 
 def _create(db: sqlite3.Connection, origin: tuple[str, str]) -> None:
     for table, (columns, key) in TABLES.items():
-        db.execute(f"CREATE TABLE {table} ({columns}, PRIMARY KEY ({key}))")
+        layout = "WITHOUT ROWID" if table in BY_ACCOUNT else ""
+        db.execute(f"CREATE TABLE {table} ({columns}, PRIMARY KEY ({key})) {layout}")
     for number, lookup in enumerate(_LOOKUPS):
         db.execute(f"CREATE INDEX lookup_{number} ON {lookup}")
     db.execute(f"PRAGMA user_version = {FORMAT}")

@@ -1,20 +1,21 @@
 """The questions that an index answers. None costs more as the ledger grows."""
 
 import sqlite3
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from offchain.ledger.events import LostLog
 from offchain.ledger.index.figures import Figures, Outcome
 from offchain.ledger.index.statement import Line, Sums
-from offchain.ledger.index.store import Damaged, unpack
-from offchain.ledger.record import Event, WindowRecord
+from offchain.ledger.index.store import FIGURES, KINDS, SUMS, AccountTable, Damaged, unpack
+from offchain.ledger.record import Event, Reading, WindowRecord
 from offchain.ledger.terms import Phase, Terms
 from offchain.market.types import Step
 
 Row = TypeVar("Row")
 _LAST = 2**63 - 1
+_OWN = "account = (SELECT number FROM accounts WHERE address = ?)"
 
 
 class BlockRow(NamedTuple):
@@ -56,10 +57,16 @@ class View:
         return number, block_hash
 
     def count(self, table: Literal["blocks", "transactions", "traders", "results"]) -> int:
+        if table == "results":
+            return self.totals().windows
         return int(self._one(f"SELECT coalesce(max(number), 0) FROM {table}")[0])
 
-    def count_of(self, account: str, table: Literal["bids", "lines", "outcomes"]) -> int:
-        query = f"SELECT max(number) FROM {table} WHERE account = ?"
+    def account_number(self, account: str) -> int | None:
+        row = self._one("SELECT number FROM accounts WHERE address = ?", account)
+        return None if row is None else int(row[0])
+
+    def count_of(self, account: str, table: AccountTable) -> int:
+        query = f"SELECT max(number) FROM {table} WHERE {_OWN}"
         return int(self._one(query, account)[0] or 0)
 
     def blocks(self, first: int, last: int) -> list[BlockRow]:
@@ -105,30 +112,42 @@ class View:
         """Every event of a kind that belongs to no window."""
         return self._events("name = ? AND window IS NULL", name)
 
+    def events_of(self, account: str, name: str) -> list[Event]:
+        """An account's events of a kind that belongs to no window, such as its bills."""
+        return self._events("account = ? AND name = ? AND window IS NULL", account, name)
+
     def event_of(self, account: str, name: str, window: int) -> Event | None:
         found = self._events("account = ? AND name = ? AND window = ?", account, name, window)
         return found[-1] if found else None
+
+    def reading(self, account: str, window: int) -> Reading | None:
+        """The reading as corrected, with all that it has moved."""
+        where = "account = ? AND name IN ('Metered', 'Corrected') AND window = ?"
+        posted = [event.args for event in self._events(where, account, window)]
+        paid, owed = (sum(args[part] for args in posted) for part in ("paid", "owed"))
+        return Reading(posted[-1]["injected_w"], paid, owed) if posted else None
 
     def window_count(self) -> int:
         return int(self._one("SELECT max(window) FROM events")[0] or 0)
 
     def record(self, window: int) -> WindowRecord:
         """The window with no names, so that its clearing is keyed by address."""
-        return WindowRecord(self._events("window = ?", window))
+        try:
+            return WindowRecord(self._events("window = ?", window))
+        except LostLog as error:
+            raise Damaged(str(error)) from error  # The index may have lost it, and not the chain.
 
-    def opened(self, window: int) -> dict[str, Any]:
-        """The arguments of the window's `Opened` event."""
-        query = "SELECT args FROM events WHERE name = 'Opened' AND window = ?"
-        if (row := self._one(query, window)) is None:
+    def utility_of(self, window: int) -> str:
+        if (row := self._one("SELECT utility FROM windows WHERE window = ?", window)) is None:
             raise LostLog(f"window {window}")
-        return _made(dict, row[0])
+        return str(row[0])
 
     def windows(self, first: int, last: int) -> list[WindowRow]:
         rows = self._all(
-            "SELECT window, args, (SELECT args FROM events WHERE name = 'Advanced' AND window ="
-            " opened.window ORDER BY rowid DESC LIMIT 1), figures"
-            " FROM events AS opened LEFT JOIN results USING (window)"
-            " WHERE name = 'Opened' AND window BETWEEN ? AND ? ORDER BY window",
+            "SELECT window, terms, (SELECT args FROM events WHERE name = 'Advanced' AND window ="
+            " windows.window ORDER BY rowid DESC LIMIT 1), (SELECT figures FROM results WHERE"
+            " window = windows.window ORDER BY number DESC LIMIT 1)"
+            " FROM windows WHERE window BETWEEN ? AND ? ORDER BY window",
             first,
             last,
         )
@@ -137,8 +156,8 @@ class View:
     def results(self, first: int, last: int) -> list[Result]:
         """The approved windows among these."""
         query = "SELECT window, start, figures FROM results WHERE window BETWEEN ? AND ?"
-        rows = self._all(f"{query} ORDER BY window", first, last)
-        return [Result(window, start, _made(Figures, text)) for window, start, text in rows]
+        rows = {row[0]: row for row in self._all(f"{query} ORDER BY window, number", first, last)}
+        return [Result(w, start, _made(Figures, text)) for w, start, text in rows.values()]
 
     def totals(self) -> Figures:
         """The figures of every approved window, added up."""
@@ -146,38 +165,45 @@ class View:
         return _made(Figures, row[0]) if row else Figures()
 
     def totals_of(self, account: str) -> Figures:
-        return self._latest("outcomes", "totals", account, Figures)
+        return Figures(*self._latest("totals", FIGURES, account))
 
     def windows_of(self, account: str, first: int, last: int) -> list[int]:
         """The windows in which a trader has bid, in the order of its first bid in each."""
         return [window for (window,) in self._between("bids", "window", first, last, account)]
 
     def outcome(self, account: str, window: int) -> Outcome | None:
-        """What became of a bid, once its window is approved."""
+        """What became of a bid, once its window is approved. Its savings count its reading."""
         query = "SELECT outcome FROM outcomes WHERE account = ? AND window = ?"
-        row = self._one(query, account, window)
+        row = self._one(f"{query} ORDER BY number DESC LIMIT 1", account, window)
         return _made(_outcome, row[0]) if row else None
 
     def sums(self, account: str) -> Sums:
-        return self._latest("lines", "sums", account, Sums)
+        return Sums(*self._latest("lines", SUMS, account))
+
+    def debt(self, debtor: str, creditor: str) -> int:
+        query = "SELECT amount FROM debts WHERE debtor = ? AND creditor = ?"
+        row = self._one(f"{query} ORDER BY number DESC LIMIT 1", debtor, creditor)
+        return _amounts(row or [0])[0]
 
     def statement(self, account: str, first: int = 1, last: int = _LAST) -> list[Line]:
         """Oldest first. All its amounts add up to the account's free and locked funds."""
-        columns = "number, block, hash, kind, window, amount, sums"
-        return [
-            Line(n, block, self.timestamp(block), sent, kind, w, unpack(amount), _made(Sums, sums))
-            for n, block, sent, kind, w, amount, sums in self._between(
-                "lines", columns, first, last, account
-            )
-        ]
+        sent = "(SELECT hash FROM transactions WHERE number = sent)"
+        columns = f"number, block, {sent}, window, kind, amount, {SUMS}"
+        lines = []
+        for number, block, sent, window, *rest in self._between(
+            "lines", columns, first, last, account
+        ):
+            kind, amount, *sums = _amounts(rest)
+            when = block, self.timestamp(block), sent
+            lines.append(Line(number, *when, KINDS[kind], window, amount, Sums(*sums)))
+        return lines
 
-    def _latest(self, table: str, column: str, account: str, make: Callable[..., Row]) -> Row:
-        query = f"SELECT {column} FROM {table} WHERE account = ? ORDER BY number DESC LIMIT 1"
-        row = self._one(query, account)
-        return _made(make, row[0]) if row else make()
+    def _latest(self, table: AccountTable, columns: str, account: str) -> list[int]:
+        query = f"SELECT {columns} FROM {table} WHERE {_OWN} ORDER BY number DESC LIMIT 1"
+        return _amounts(self._one(query, account) or ())
 
     def _between(self, table: str, columns: str, first: int, last: int, *account: str) -> list[Any]:
-        where = "number BETWEEN ? AND ?" + " AND account = ?" * len(account)
+        where = "number BETWEEN ? AND ?" + f" AND {_OWN}" * len(account)
         query = f"SELECT {columns} FROM {table} WHERE {where} ORDER BY number"
         return self._all(query, first, last, *account)
 
@@ -199,14 +225,22 @@ def _made(make: Callable[..., Row], text: str) -> Row:
         raise Damaged("a row of the index has the wrong fields") from error
 
 
+def _amounts(values: Iterable[Any]) -> list[int]:
+    try:
+        return [int(value) for value in values]
+    except (TypeError, ValueError) as error:
+        raise Damaged("an amount in the index is not a number") from error
+
+
 def _outcome(steps: list[list[int]] | None, **fields: Any) -> Outcome:
     return Outcome(steps=None if steps is None else tuple(Step(*s) for s in steps), **fields)
 
 
-def _window_row(number: int, opened: str, advanced: str, figures: str | None) -> WindowRow:
-    terms = _made(lambda terms, **_: Terms(**terms), opened)
-    phase, until, deadline = _made(
-        lambda window, phase, until, deadline: (Phase(phase), until, deadline), advanced
-    )
+def _window_row(number: int, given: str, advanced: str | None, figures: str | None) -> WindowRow:
+    terms, phase, until, deadline = _made(Terms, given), Phase.SETTLED, 0, 0
+    if advanced is not None:  # A window of one call has no phases.
+        phase, until, deadline = _made(
+            lambda window, phase, until, deadline: (Phase(phase), until, deadline), advanced
+        )
     made = None if figures is None else _made(Figures, figures)
     return WindowRow(number, terms, phase, until, deadline, made)

@@ -10,17 +10,17 @@ from offchain.market.zones import repriced
 
 
 class Round(NamedTuple):
-    title: str
     case: Case
     sealed: bool
 
 
 def rounds() -> list[Round]:
+    """Open bids, and then sealed ones with tariffs up by half."""
     case = read_case(BUNDLED / "ieee33")
     (window,) = case.windows
     tariffs = repriced(window.market.tariffs, lambda tariff: tariff * 3 // 2)
     dearer = replace(window, market=replace(window.market, tariffs=tariffs))
     return [
-        Round("open bids", case, sealed=False),
-        Round("sealed bids, and tariffs up by half", replace(case, windows=(dearer,)), sealed=True),
+        Round(case, sealed=False),
+        Round(replace(case, windows=(dearer,)), sealed=True),
     ]

@@ -6,10 +6,10 @@ from offchain.cases.case import CaseWindow
 from offchain.ledger.client import MarketClient
 from offchain.ledger.grid_store import Report, SecretGrid
 from offchain.ledger.record import WindowRecord
-from offchain.market.approval import assess
-from offchain.market.models import Decision
+from offchain.market.models import review
 from offchain.market.payments import Payments, payments
 from offchain.market.results import Json, window_result
+from offchain.tables.findings import Warn
 
 if TYPE_CHECKING:
     from offchain.market.paper import PaperResult
@@ -37,6 +37,7 @@ def read_back(
     window: CaseWindow,
     secret: SecretGrid,
     paper: "PaperResult | None",
+    warn: Warn,
 ) -> Json:
     """Only the welfare rests on the case, whose bids may be sealed on the chain.
 
@@ -45,7 +46,7 @@ def read_back(
     clearing, approval = record.clearing(), record.approval()
     assert clearing is not None and approval is not None
     approval = secret.with_capacitors(approval, Report.decode(record.report))
-    decision = Decision(approval, assess(clearing, secret.grid, approval), paper)
+    decision = review(clearing, secret.grid, approval, paper)
     nets = {record.name(address): net for address, net in record.settled.items()}
     tariff_income = payments(clearing, approval, record.terms.seconds).tariff_income
     result = window_result(
@@ -55,6 +56,8 @@ def read_back(
         decision,
         Payments(nets, -sum(nets.values()) - tariff_income, tariff_income),
         record.deviations(),
+        metering=window.metering,
+        warn=warn,
     )
     result["window"] = record.number
     result["sealed_bids"] = sum(bid.state != "open" for bid in record.bids.values())

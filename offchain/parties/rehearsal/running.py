@@ -113,7 +113,7 @@ def _result(steps: WindowSteps, record: WindowRecord, window: CaseWindow, warn: 
     assert secret is not None
     paper = steps.decision.paper if steps.decision else None
     warn(steps.decision.warnings if steps.decision else ())
-    result = read_back(steps.market, record, window, secret, paper)
+    result = read_back(steps.market, record, window, secret, paper, warn)
     clocks = {"clearing": steps.oracle.stopwatch, "approval": steps.approver.stopwatch}
     return result | {"seconds": {stage: clock.lap() for stage, clock in clocks.items()}}
 

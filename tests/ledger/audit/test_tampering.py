@@ -8,7 +8,7 @@ import pytest
 
 from contracts.emulated.settlement import Settlement
 from offchain import api
-from offchain.ledger.index import Index
+from offchain.ledger.index import Index, store
 from offchain.ledger.location import Location
 from offchain.ledger.opening import open_ledger
 from tests.commands import peerwatt
@@ -73,8 +73,9 @@ def test_a_changed_row_of_any_index_table_is_named(original, tmp_path):
     assert len(filled) >= 3
     for table in filled:
         ledger = shutil.copytree(original, tmp_path / table)
-        first = f"(SELECT min(rowid) FROM {table})"
-        change(ledger / "index.sqlite", f"DELETE FROM {table} WHERE rowid = {first}")
+        key = store.TABLES[table][1]
+        first = f"(SELECT {key} FROM {table} LIMIT 1)"
+        change(ledger / "index.sqlite", f"DELETE FROM {table} WHERE ({key}) = {first}")
         assert f"index.sqlite: in table {table}, the row of" in failure(ledger)
 
 

@@ -2,6 +2,7 @@ import shutil
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing
+from decimal import Decimal
 
 import pytest
 
@@ -12,7 +13,11 @@ from offchain.ledger.index.index import origin
 from offchain.ledger.location import Location
 from offchain.ledger.opening import open_ledger
 from tests.anvil import Anvil
+from tests.commands import copy_case, result_of, settled
 from tests.ledger_ui.explorer.story import BAKERY, begin, begin_on
+from tests.live.pilot import METERING
+
+READINGS = "trader,injection_kw\nbakery,-40\nsolar-farm,10\n"
 
 
 @pytest.fixture(scope="module")
@@ -110,7 +115,8 @@ HARMS = {
     "cut short": lambda path: path.write_bytes(path.read_bytes()[:30_000]),
     "a table lost": lambda path: edit(path, "DROP TABLE lines"),
     "a row not JSON": lambda path: edit(path, "UPDATE results SET totals = '{'"),
-    "a row with other fields": lambda path: edit(path, """UPDATE lines SET sums = '{"a":1}'"""),
+    "a row with other fields": lambda path: edit(path, """UPDATE windows SET terms = '{"a":1}'"""),
+    "an amount not a number": lambda path: edit(path, "UPDATE lines SET deposit = 'x'"),
     "another version": lambda path: edit(path, f"PRAGMA user_version = {store.FORMAT + 1}"),
     "another market": lambda path: edit(path, "UPDATE origin SET market = ''; DELETE FROM lines"),
 }
@@ -137,8 +143,8 @@ def test_where_no_file_can_be_written_it_lives_in_memory(story, tmp_path):
             "UPDATE traders SET name = 'x' WHERE number = 2",
             "number 2 differs from the chain in its",
         ),
-        ("DELETE FROM results WHERE window = 2", "table results, the row of window 2 is missing"),
-        ("INSERT INTO bids VALUES ('x', 1, 1, 1)", "account x, number 1 is not on the chain"),
+        ("DELETE FROM results WHERE window = 2", "table results, the row of number 2 is missing"),
+        ("INSERT INTO bids VALUES (99, 1, 1, 1)", "account 99, number 1 is not on the chain"),
         ("CREATE TABLE extra (a)", "its tables are not those of an index"),
     ],
 )
@@ -152,9 +158,16 @@ def test_no_question_reads_more_rows_as_the_ledger_grows(story, path):
     with closing(store.connect(path, origin(story.market))) as db:
         db.set_trace_callback(queries.append)
         view, address = View(db), story.addresses[BAKERY]
-        summary(view), view.record(1), view.opened(1), view.results(1, 2), view.events("Deployed")
+        (
+            summary(view),
+            view.record(1),
+            view.utility_of(1),
+            view.results(1, 2),
+            view.events("Deployed"),
+        )
         view.sums(address), view.windows_of(address, 1, 2), view.outcome(address, 1)
         view.event_of(address, "Metered", 5), view.count_of(address, "lines"), view.name(address)
+        view.reading(address, 5), view.debt(address, address), view.events_of(address, "Billed")
         view.blocks(1, 2), view.transactions(1, 2), view.activity(9), view.block_with(b"")
         db.set_trace_callback(None)
         plans = {row[-1] for query in queries for row in db.execute(f"EXPLAIN QUERY PLAN {query}")}
@@ -212,3 +225,20 @@ def test_events_of_a_branch_that_is_lost_while_they_are_read_are_not_kept(node, 
     reader.events = events_then_reorganise
     found = ask(reader)
     assert found == ask(story.market) and found[1].windows == 0
+
+
+def test_savings_count_the_readings_as_the_result_does(tmp_path):
+    case = copy_case("tiny", tmp_path / "case", case=METERING, meters=READINGS)
+    (window,) = result_of("run", case, "--ledger", tmp_path / "ledger")["windows"]
+    assert settled({"windows": [window]}) == settled(result_of("solve", case))
+    saved = {row["trader"]: int(Decimal(row["savings"]) * 10**6) for row in window["traders"]}
+    assert saved["solar-farm"] < 0
+    with (
+        open_ledger(Location(tmp_path / "ledger")) as ledger,
+        closing(Index(ledger.market)) as index,
+    ):
+        for address, name in ledger.market.names().items():
+            own = index.read(lambda view, a=address: (view.totals_of(a), view.outcome(a, 1)))
+            assert [each.savings for each in own] == [saved[name]] * 2
+        totals = index.read(lambda view: (view.totals(), view.results(1, 1)[0].figures))
+    assert [(each.windows, each.savings) for each in totals] == [(1, sum(saved.values()))] * 2

@@ -1,0 +1,105 @@
+"""The rows that one transaction's events add to an index."""
+
+import sqlite3
+from collections import defaultdict
+
+from offchain.ledger.index import store
+from offchain.ledger.index.figures import (
+    Figures,
+    market_figures,
+    outcomes,
+    own_figures,
+    with_reading,
+)
+from offchain.ledger.index.statement import Movements
+from offchain.ledger.index.store import insert, pack
+from offchain.ledger.index.view import View
+from offchain.ledger.record import Event, WindowRecord
+from offchain.ledger.terms import Phase
+
+_ACCOUNT_ARGUMENTS = ("trader", "account", "debtor", "owner", "signer")
+_FINAL = Phase.APPROVED, Phase.SETTLED
+
+
+class Rows:
+    def __init__(self, db: sqlite3.Connection, block: int) -> None:
+        self._db, self._view, self._block = db, View(db), block
+
+    def add(self, transaction: bytes, events: list[Event]) -> None:
+        number = self.append("transactions", transaction)
+        read = defaultdict(list)
+        for event in events:
+            self._add_event(event)
+            if event.name in ("Metered", "Corrected"):
+                read[event.args["window"]].append(event.args["trader"])
+        for window, traders in read.items():
+            self._add_readings(window, traders)
+        self._add_lines(number, events)
+
+    def append(self, table: str, *values: object) -> int:
+        """Add a row to a table that is numbered, and give its number."""
+        query = f"SELECT coalesce(max(number), 0) + 1 FROM {table}"
+        number: int = self._db.execute(query).fetchone()[0]
+        insert(self._db, table, number, self._block, *values)
+        return number
+
+    def _append_for(self, account: str, table: store.AccountTable, *values: object) -> None:
+        number = self._view.count_of(account, table) + 1
+        owner = self._view.account_number(account) or self.append("accounts", account)
+        insert(self._db, table, owner, number, self._block, *values)
+
+    def _add_event(self, event: Event) -> None:
+        args, window = event.args, event.args.get("window", 0)
+        account = next((args[key] for key in _ACCOUNT_ARGUMENTS if key in args), "")
+        if event.name in ("OpenBid", "SealedBid"):
+            earlier = (self._view.event_of(account, n, window) for n in ("OpenBid", "SealedBid"))
+            if not any(earlier):
+                self._append_for(account, "bids", window)
+        at = event.block, event.index, event.transaction
+        insert(self._db, "events", *at, event.name, window or None, account, pack(args))
+        if event.name == "Admitted" and self._view.name(account) is None:
+            self.append("traders", account, args["name"], args["name"].casefold())
+        elif event.name == "Opened":
+            insert(self._db, "windows", window, self._block, args["utility"], pack(args["terms"]))
+        elif args.get("phase") in _FINAL and not self._view.results(window, window):
+            self._add_result(self._view.record(window))
+
+    def _add_result(self, record: WindowRecord) -> None:
+        bids = outcomes(record)
+        figures = market_figures(record, bids)
+        self._add_figures(record.number, record.terms.start, figures, figures)
+        for account, outcome in bids.items():
+            self._add_totals(account, own_figures(outcome, record.terms.seconds))
+            self.append("outcomes", account, record.number, pack(outcome))
+
+    def _add_figures(self, window: int, start: int, figures: Figures, more: Figures) -> None:
+        self.append("results", window, start, pack(figures), pack(self._view.totals() + more))
+
+    def _add_totals(self, account: str, more: Figures) -> None:
+        self._append_for(account, "totals", *vars(self._view.totals_of(account) + more).values())
+
+    def _add_readings(self, window: int, traders: list[str]) -> None:
+        """A reading changes its trader's savings, and so the window's and the market's."""
+        view, change = self._view, Figures()
+        (row,) = view.windows(window, window)
+        for trader in traders:
+            if (before := view.outcome(trader, window)) is not None:
+                after = with_reading(before, view.reading(trader, window), row.terms)
+                more = Figures(savings=after.savings - before.savings)
+                self._add_totals(trader, more)
+                self.append("outcomes", trader, window, pack(after))
+                change += more
+        if row.figures is not None:
+            self._add_figures(window, row.terms.start, row.figures + change, change)
+
+    def _add_lines(self, transaction: int, events: list[Event]) -> None:
+        view = self._view
+        movements = Movements(view.utility_of, view.debt)
+        for change in movements.changes(events):
+            sums = vars(change.added_to(view.sums(change.account))).values()
+            kind = store.KINDS.index(change.kind)
+            self._append_for(
+                change.account, "lines", transaction, kind, change.window, change.amount, *sums
+            )
+        for (debtor, creditor), amount in movements.debts.items():
+            self.append("debts", debtor, creditor, amount)
