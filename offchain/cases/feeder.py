@@ -9,6 +9,7 @@ from offchain.cases.settings import Settings
 from offchain.errors import Fault
 from offchain.grid.islands import live_part
 from offchain.grid.network import Capacitor, Network
+from offchain.grid.phases import HOW_TO_GET_PHASES
 from offchain.networks import Unit, name_of, read_network_file
 from offchain.networks.fixed_load import check_fixed_load
 from offchain.tables.files import files_in
@@ -37,7 +38,7 @@ def read_lone_network(source: object, warn: Warn | None = None) -> Network:
     read = read_network_file(source)
     check_fixed_load(read.network, name_of(source), None, 1.0)
     if warn:
-        warn(read.warnings)
+        warn((*read.warnings, *map(str, _blind_spots(read.network))))
     return read.network
 
 
@@ -56,11 +57,33 @@ def read_feeder(folder: Folder, settings: Settings, net: object = None) -> Feede
         return feeder
     network = _with_source_keys(feeder.network, feeder, settings)
     network = replace(network, capacitors=network.capacitors + banks)
+    network = _with_unbalance_limit(network, settings)
+    for warning in _blind_spots(network):
+        folder.report.warn("phases", warning)
     if folder.report.count == faults:
         with folder.report.gathering():
             scale = settings.values.get("network.load_scale", 1.0)
             check_fixed_load(network, feeder.file, table, scale)
     return replace(feeder, network=network)
+
+
+def _blind_spots(network: Network) -> list[Fault]:
+    """Homes hang on one phase, and they are found below 1 kV."""
+    if network.phases == 3 or not any(0 < bus.kv < 1 for bus in network.buses):
+        return []
+    problem = (
+        "the network is checked as balanced, which cannot see single phases: "
+        "below 1 kV, one phase may break a limit in a window that is called secure"
+    )
+    return [Fault(problem, HOW_TO_GET_PHASES)]
+
+
+def _with_unbalance_limit(network: Network, settings: Settings) -> Network:
+    percent = settings.values.get("network.unbalance_percent")
+    if percent is not None and network.phases == 1:
+        problem = "a balanced network has no unbalance to limit"
+        settings.fault("network.unbalance_percent", problem, HOW_TO_GET_PHASES)
+    return replace(network, unbalance_percent=percent)
 
 
 def _from_tables(folder: Folder, settings: Settings) -> tuple[Feeder, Table | None]:

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from offchain.cases.settings import Settings
 from offchain.errors import Fault
-from offchain.grid.network import BASE_KVA, Branch, Bus, Network, Source
+from offchain.grid.network import BASE_KVA, Branch, Bus, Load, Network, Source
+from offchain.networks.sequences import with_three_phases
 from offchain.tables import sizes
 from offchain.tables.findings import BadValueError, quoted
 from offchain.tables.numbers import BASE_VOLTAGE, HIGHEST_VOLTAGE, LOWEST_VOLTAGE, power_limit, real
@@ -15,6 +16,8 @@ from offchain.tables.table import Column, Folder, Row, Table, optional
 from offchain.tables.words import Names, choice, natural_order, read_name
 
 _CLOSED = choice({True: "true yes y 1 t on closed", False: "false no n 0 f off open"})
+_EXPONENTS = ("p_exponent", "q_exponent")
+_ZERO_SEQUENCE = ("r0_ohm", "x0_ohm")
 _JOINING = {"from_bus", "to_bus", "closed"}
 
 
@@ -42,8 +45,17 @@ def read_tables(
     scale = settings.values.get("network.load_scale", 1.0)
     order = sorted(rows, key=lambda name: (name != substation, natural_order(name)))
     buses = tuple(_bus(rows[name], levels[name], scale) for name in order)
-    branches = _named_apart([_branch(lines, row, levels) for row in closed])
-    return table, names, Network(buses, branches, (Source(substation),))
+    branches = _named_apart([(_branch(lines, row, levels), row) for row in closed])
+    loads = tuple(
+        Load(bus.name, bus.load_kw, bus.load_kvar, *exponents)
+        for bus in buses
+        if any(exponents := [rows[bus.name][column] for column in _EXPONENTS])
+    )
+    network = Network(buses, tuple(b for b, _ in branches), (Source(substation),), loads=loads)
+    if any(row[column] is not None for row in closed for column in _ZERO_SEQUENCE):
+        zero_pu = {b.name: _zero_sequence_pu(lines, row, b, levels) for b, row in branches}
+        network = with_three_phases(network, zero_pu)
+    return table, names, network
 
 
 def _bus_columns(settings: Settings) -> list[Column]:
@@ -52,6 +64,7 @@ def _bus_columns(settings: Settings) -> list[Column]:
         Column("kv", BASE_VOLTAGE),
         optional("load_kw", real("-1e9", "1e9", "kw$"), 0.0),
         optional("load_kvar", real("-1e9", "1e9", "kvar$"), 0.0),
+        *(optional(column, real("0", "10"), 0.0) for column in _EXPONENTS),
         optional("v_min_pu", LOWEST_VOLTAGE, settings.values.get("network.v_min_pu", Bus.v_min_pu)),
         optional(
             "v_max_pu", HIGHEST_VOLTAGE, settings.values.get("network.v_max_pu", Bus.v_max_pu)
@@ -66,6 +79,8 @@ def _line_columns(buses: Names | None) -> list[Column]:
         Column("to_bus", bus),
         Column("r_ohm", real("0", "1e6"), default=0.0),
         Column("x_ohm", real("-1e6", "1e6"), default=0.0),
+        optional("r0_ohm", real("0", "1e6"), None),
+        optional("x0_ohm", real("-1e6", "1e6"), None),
         optional("closed", _CLOSED, True),
         optional("limit_kw", power_limit("kw"), math.inf),
         optional("limit_kva", power_limit("kva"), math.inf),
@@ -158,7 +173,7 @@ def _branch(lines: Table, row: Row, levels: dict[str, float]) -> Branch:
     for column in ("limit_kw", "limit_kva"):
         if row[column] == 0:
             lines.warn("limit", row, column, "0 lets nothing pass", "Leave it empty for no limit.")
-    base_ohm = (from_kv or 1.0) ** 2 * (1000 / BASE_KVA)
+    base_ohm = _base_ohm(from_kv)
     return Branch(
         "-".join(ends),
         *ends,
@@ -170,15 +185,41 @@ def _branch(lines: Table, row: Row, levels: dict[str, float]) -> Branch:
     )
 
 
-def _named_apart(branches: list[Branch]) -> tuple[Branch, ...]:
+def _base_ohm(kv: float) -> float:
+    return (kv or 1.0) ** 2 * (1000 / BASE_KVA)
+
+
+def _zero_sequence_pu(lines: Table, row: Row, branch: Branch, levels: dict[str, float]) -> complex:
+    """A switch or a transformer may go without, and then has its positive-sequence impedance."""
+    positive_pu = complex(branch.r_pu, branch.x_pu)
+    missing = [column for column in _ZERO_SEQUENCE if row[column] is None]
+    if row.faulty or (len(missing) == 2 and (branch.kind == "transformer" or not positive_pu)):
+        return positive_pu
+    if missing:
+        problem = "this is empty, and other cells give zero-sequence impedances"
+        remedy = "Give r0_ohm and x0_ohm for every line, or for none."
+        lines.fault(row, missing[0], problem, remedy)
+        return positive_pu
+    if positive_pu and not (row["r0_ohm"] or row["x0_ohm"]):
+        problem = "a line with impedance cannot have none in the zero sequence"
+        lines.fault(row, "r0_ohm", problem, "Give its own plus three times its neutral's.")
+    return complex(row["r0_ohm"], row["x0_ohm"]) / _base_ohm(levels[branch.from_bus])
+
+
+def _named_apart(lines: list[tuple[Branch, Row]]) -> list[tuple[Branch, Row]]:
     """Order lines by what they are, not by row, and number those that share a name."""
-    branches.sort(key=lambda b: (natural_order(b.from_bus), natural_order(b.to_bus), repr(b)))
-    taken = {branch.name for branch in branches}
+
+    def order(line: tuple[Branch, Row]) -> tuple[object, ...]:
+        branch, zero = line[0], [repr(line[1][column]) for column in _ZERO_SEQUENCE]
+        return natural_order(branch.from_bus), natural_order(branch.to_bus), repr(branch), zero
+
+    lines.sort(key=order)
+    taken = {branch.name for branch, _ in lines}
     seen: Counter[str] = Counter()
-    for place, branch in enumerate(branches):
+    for place, (branch, row) in enumerate(lines):
         seen[branch.name] += 1
         if seen[branch.name] > 1:
             while (name := f"{branch.name} ({seen[branch.name]})") in taken:
                 seen[branch.name] += 1
-            branches[place] = replace(branch, name=name)
-    return tuple(branches)
+            lines[place] = replace(branch, name=name), row
+    return lines

@@ -12,11 +12,20 @@ import numpy as np
 from offchain.grid.circuit import Circuit
 from offchain.grid.circuits import circuit_of
 from offchain.grid.equations import Complexes, Equations, Indices, NoPowerFlow, State
-from offchain.grid.network import BASE_KVA, Branch, Network
+from offchain.grid.network import BASE_KVA, Branch, Bus, Network
 from offchain.grid.phase_limits import conductors_of
 from offchain.grid.unbalanced import UnbalancedCircuit
 
-__all__ = ["BranchFlow", "Flow", "NoPowerFlow", "Summary", "describe", "power_flow", "summarise"]
+__all__ = [
+    "BranchFlow",
+    "Flow",
+    "NoPowerFlow",
+    "Summary",
+    "describe",
+    "live_voltages",
+    "power_flow",
+    "summarise",
+]
 
 
 @dataclass(frozen=True)
@@ -113,6 +122,22 @@ def describe(circuit: Equations, state: State) -> Flow:
     )
 
 
+def live_voltages(network: Network) -> dict[str, Bus]:
+    """The keys of `voltages_pu` that are no neutral's, each with its bus."""
+    if network.conductors is None:
+        return {bus.name: bus for bus in network.buses}
+    outlets = network.conductors.by_bus
+    phases = [(bus, node) for bus in network.buses for node in outlets[bus.name].phases]
+    names = _node_names(network, [(bus.name, node) for bus, node in phases])
+    return {name: bus for name, (bus, _) in zip(names, phases, strict=True)}
+
+
+def _node_names(network: Network, nodes: list[tuple[str, int]]) -> list[str]:
+    """In lower case, unless that is all that tells two buses apart."""
+    lower = len({bus.name.lower() for bus in network.buses}) == len(network.buses)
+    return [f"{bus.lower() if lower else bus}.{node}" for bus, node in nodes]
+
+
 class _Layout(NamedTuple):
     """The voltages that are reported, and which of `_powers_kva` are branches' and sources'."""
 
@@ -137,9 +162,7 @@ def _layout(circuit: Equations) -> _Layout:
             sources[element.terminals[0].bus] += range(*circuit.starts[at : at + 2])
     order = {bus: at for at, bus in enumerate(buses)}
     nodes = sorted(circuit.nodes, key=lambda end: (order[end[0]], end[1]))
-    names = [f"{bus}.{node}" for bus, node in nodes]
-    if len({name.lower() for name in names}) == len(names):
-        names = [name.lower() for name in names]
+    names = _node_names(circuit.network, nodes)
     ends = np.repeat([each.is_branch for each in circuit.elements], np.diff(circuit.starts))
     phasors = np.array([circuit.nodes[end] for end in nodes], np.intp)
     return _Layout(names, phasors, np.flatnonzero(ends), sources)

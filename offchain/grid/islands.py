@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+from offchain.grid.conductors import Conductors
 from offchain.grid.network import Network
 
 
@@ -17,6 +18,10 @@ def live_part(network: Network) -> tuple[Network, tuple[str, ...]]:
         reached = set(neighbours[waiting.pop()]) - live
         live |= reached
         waiting += reached
+    conductors = network.conductors and Conductors(
+        tuple(outlet for outlet in network.conductors.outlets if outlet.bus in live),
+        tuple(each for each in network.conductors.elements if each.terminals[0].bus in live),
+    )
     kept = Network(
         tuple(bus for bus in network.buses if bus.name in live),
         tuple(branch for branch in network.branches if branch.from_bus in live),
@@ -24,5 +29,7 @@ def live_part(network: Network) -> tuple[Network, tuple[str, ...]]:
         tuple(bank for bank in network.capacitors if bank.bus in live),
         tuple(control for control in network.controls if control.bus in live),
         tuple(load for load in network.loads if load.bus in live),
+        conductors,
+        network.unbalance_percent,
     )
     return kept, tuple(bus.name for bus in network.buses if bus.name not in live)

@@ -8,9 +8,9 @@ from offchain.tables.findings import BadValueError, quoted
 
 _LETTERS = str.maketrans("abcrst\u2013", "123123-")
 _HOW = "Write 1, 2 or 3 for one phase, 1.2.3 for three, or 1-2 for a connection between two."
-_WHAT_IS_MISSING = (
+HOW_TO_GET_PHASES = (
     "Give the network as an OpenDSS file, or add the zero-sequence impedances r0_ohm and x0_ohm "
-    "to lines.csv. Or leave phases empty."
+    "to lines.csv."
 )
 
 
@@ -60,7 +60,7 @@ def check_phases(network: Network, bus: str, phases: str | None) -> None:
             legs_at(outlet, phases)
     elif phases:
         problem = f"phases {quoted(phases)} need a three-phase network, and this one is balanced"
-        raise BadValueError(problem, _WHAT_IS_MISSING)
+        raise BadValueError(problem, f"{HOW_TO_GET_PHASES} Or leave phases empty.")
 
 
 def named(label: str) -> str:
