@@ -2,15 +2,12 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import TypeVar
 
 import numpy as np
-import pyarrow as pa
 from numpy.typing import NDArray
-from pyarrow import compute
 
 from offchain.errors import Fault, InputError
 from offchain.meters.series import Mask
@@ -91,15 +88,10 @@ class Column:
 
 
 def _plain_figures(texts: list[str], decimal: str) -> Floats:
-    """Bare digits with the file's decimal mark, all at once. Anything else is left as NaN."""
-    figures = np.full(len(texts), np.nan)
+    """The quick way for bare digits with the file's decimal mark. All else is left as NaN."""
     fraction = rf"({re.escape(decimal)}[0-9]{{1,20}})?" if decimal else ""
-    with suppress(UnicodeError):
-        cells = pa.array(texts, pa.string())
-        plain = compute.match_substring_regex(cells, rf"^-?[0-9]{{1,12}}{fraction}$")
-        pointed = compute.replace_substring(cells.filter(plain), ",", ".")
-        figures[np.array(plain.to_pylist(), bool)] = pointed.cast(pa.float64()).to_pylist()
-    return figures
+    is_plain = re.compile(rf"-?[0-9]{{1,12}}{fraction}").fullmatch
+    return np.array([float(text.replace(",", ".")) if is_plain(text) else np.nan for text in texts])
 
 
 def marks_in(columns: Sequence[Column], default: Marks) -> Marks:

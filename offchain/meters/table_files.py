@@ -57,7 +57,7 @@ def tops_of(source: Source) -> list[Top]:
         problem = "this is an .xls workbook, or one with a password"
         raise InputError(Fault(problem, "Save it as plain .xlsx or as CSV.", source.file))
     if head.startswith(ZIP_MARK):
-        sheets = worksheets(source.whole(), source.file)
+        sheets = worksheets(source.whole(), source.file, limits.MAX_COLUMNS)
     else:
         source.check_size(limits.MAX_CSV_BYTES)
         if source.size > len(head) and unicode_encoding(head).startswith("utf-8"):
@@ -119,7 +119,7 @@ def _arrow_columns(top: Top, header: int, width: int) -> Iterator[Column]:
     keys = [str(place) for place in range(width)]
     table = csv.read_csv(
         pa.BufferReader(content) if isinstance(content, bytes) else pa.OSFile(str(content)),
-        csv.ReadOptions(skip_rows=skipped, column_names=keys, block_size=1 << 23),
+        csv.ReadOptions(skip_rows=skipped, column_names=keys, block_size=1 << 21),
         csv.ParseOptions(delimiter=top.sheet.separator, ignore_empty_lines=False),
         csv.ConvertOptions(
             column_types=dict.fromkeys(keys, pa.dictionary(pa.int32(), pa.string()))

@@ -81,7 +81,7 @@ class Timing:
 
     def of(self, rows: Ints) -> Timed:
         walls = self.stamps.walls(rows)
-        if np.sign(np.diff(walls)).sum() < 0:
+        if np.sign(np.diff(walls)).sum() < 0 and np.ptp(walls) >= HOUR:
             rows, walls = rows[::-1], walls[::-1]
         offsets, are_ends = self.stamps.offsets_at(rows), self.role == "end"
         if are_ends:

@@ -1,0 +1,46 @@
+from tests.commands import peerwatt, result_of
+from tests.meters.exports import PLAIN, SAMPLES, sample
+
+
+def test_it_says_what_it_understood_and_writes_the_plain_form(tmp_path):
+    files = sorted((SAMPLES / "spring_gap").glob("enedis_*"))
+    (meter,) = result_of("meters", *files, "--out", tmp_path / "plain.csv")["meters"]
+    assert meter == {
+        "meter": "00000000000001",
+        "layout": "enedis",
+        "minutes": 30,
+        "first": "2026-03-28T23:00:00Z",
+        "last": "2026-03-29T21:30:00Z",
+        "intervals": 44,
+        "missing": 2,
+        "estimated": 0,
+        "import_kwh": 12.795,
+        "export_kwh": 15.1,
+    }
+    lines = (tmp_path / "plain.csv").read_text().splitlines()
+    assert lines[:2] == [PLAIN, "2026-03-28T23:00:00Z,00000000000001,0.202,0"]
+    out = peerwatt("meters", files[0], SAMPLES / "price_entsoe.xml").out
+    assert "enedis; end stamps with offsets; mean W" in out
+    assert "100 prices" in out
+
+
+def test_a_name_stays_text_through_the_plain_form(desk):
+    path = desk.write("a.csv", PLAIN, "2026-06-01T12:00Z,=1+1,1,0", '2026-06-01T12:00Z,"Δ, b",1,0')
+    before = result_of("meters", path, "--out", desk.folder / "out.csv")["meters"]
+    assert ",'=1+1," in (desk.folder / "out.csv").read_text(encoding="utf-8")
+    assert result_of("meters", desk.folder / "out.csv")["meters"] == before
+    assert peerwatt("meters", path, "--out", path).status == 2
+
+
+def test_options_settle_what_a_file_leaves_open(desk):
+    path = desk.write("anna.csv", sample("octopus_export.csv"))
+    assert peerwatt("meters", path).status == 2
+    assert result_of("meters", path, "--direction", "export")["meters"][0]["export_kwh"] == 16.7
+    own = desk.write("own.toml", "[layouts.mine]", 'end = "t"', 'net = "p"', 'unit = "W"')
+    path = desk.write("bo.csv", "t,p", "2026-06-01 12:00,-400", "2026-06-01 12:15,800")
+    (meter,) = result_of("meters", path, "--layouts", own, "--timezone", "UTC+1")["meters"]
+    assert (meter["first"], meter["import_kwh"], meter["export_kwh"]) == (
+        "2026-06-01T10:45:00Z",
+        0.2,
+        0.1,
+    )
