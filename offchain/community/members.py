@@ -8,23 +8,22 @@ from datetime import date, tzinfo
 from itertools import combinations
 from pathlib import Path
 
+from offchain.cases.batteries import battery_columns, battery_of
 from offchain.cases.feeder import Feeder
 from offchain.community.settings import read_fraction
-from offchain.community.types import Battery, Member
+from offchain.community.types import Member
 from offchain.errors import Fault
 from offchain.grid.phases import read_phases
 from offchain.meters.series import Series
 from offchain.meters.vocabulary import Direction
 from offchain.tables import numbers
-from offchain.tables.findings import BadValueError, Report, listed, nearest, quoted, suggestion
+from offchain.tables.findings import Report, listed, nearest, quoted, suggestion
 from offchain.tables.numbers import real
 from offchain.tables.table import Column, Folder, Row, Table, optional
 from offchain.tables.times import Clock
 from offchain.tables.words import loosely, natural_order, read_name
 
 MAX_MEMBERS = 10_000
-# A battery with no stated power fills in two hours, as most home batteries do.
-BATTERY_HOURS = 2
 _SHARES_SLACK = 0.005
 _AS_READ = "bus", "phases", "zone", "retail_price", "feed_in_price", "address", "vat"
 
@@ -43,12 +42,6 @@ def _meter_names(cell: str) -> tuple[str, ...]:
     return tuple(dict.fromkeys(filter(None, names)))
 
 
-def _efficiency(cell: str) -> float:
-    if (millionths := read_fraction(cell)) < 100_000:
-        raise BadValueError(f"{quoted(cell)} is too small", "Give the part that is kept, as 0.95.")
-    return millionths / 1e6
-
-
 def read_roll(folder: Folder, feeder: Feeder, zone: tzinfo) -> Roll:
     columns = (
         Column("member", read_name),
@@ -63,10 +56,7 @@ def read_roll(folder: Folder, feeder: Feeder, zone: tzinfo) -> Roll:
         optional("share", real("0", "100", "%$")),
         optional("joined", Clock(zone)),
         optional("left", Clock(zone)),
-        optional("battery_kwh", real("0", "1e6", "kwh$"), 0.0),
-        optional("battery_kw", real("0", "1e6", "kw$")),
-        optional("battery_efficiency", _efficiency, Battery.efficiency),
-        optional("battery_wear", numbers.TARIFF, 0),
+        *battery_columns(required=False),
         optional("address", str, ""),
         optional("vat", lambda cell: 0 if cell.lower() == "none" else read_fraction(cell)),
     )
@@ -112,19 +102,8 @@ def _member(table: Table, row: Row, whole_share: float, zone: tzinfo) -> Member:
         share=None if row["share"] is None else row["share"] / whole_share,
         joined=joined,
         left=left,
-        battery=_battery(table, row),
+        battery=battery_of(table, row),
     )
-
-
-def _battery(table: Table, row: Row) -> Battery | None:
-    energy_kwh, power_kw = row["battery_kwh"], row["battery_kw"]
-    if not row.faulty and (power_kw == 0 if energy_kwh else power_kw):
-        column = "battery_kw" if energy_kwh else "battery_kwh"
-        table.fault(row, column, "a battery needs both energy and power", "Give more than 0.")
-    if not energy_kwh:
-        return None
-    power_kw = power_kw or energy_kwh / BATTERY_HOURS
-    return Battery(energy_kwh, power_kw, row["battery_efficiency"], row["battery_wear"])
 
 
 class _Meters:

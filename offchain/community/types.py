@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from offchain.community.pool import Reals
 from offchain.community.sharing import PriceRule, Terms, Zone
 from offchain.grid.network import Network
+from offchain.market.battery import Battery
 
 
 class Reading(IntEnum):
@@ -21,16 +22,6 @@ class Reading(IntEnum):
     ESTIMATED = 1
     MISSING = 2
     ABSENT = 3
-
-
-@dataclass(frozen=True)
-class Battery:
-    """`efficiency` holds each way. `wear` is the cost of each kWh that the battery gives."""
-
-    energy_kwh: float
-    power_kw: float
-    efficiency: float = 0.95
-    wear: int = 0
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from offchain.community.pool import Reals
-from offchain.community.types import Battery
+from offchain.market.battery import Battery
 
 
 @dataclass(frozen=True, eq=False)

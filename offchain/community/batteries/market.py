@@ -19,7 +19,7 @@ def trade(fleet: Fleet, past: Past, seconds: int) -> Reals:
     put, stored = np.zeros_like(past.own), np.zeros_like(fleet.energy_kwh)
     for start in range(0, len(put), day):
         today = past.rows(start, start + day)
-        worth = appraise(fleet, past.rows(start - day, start + day), len(today.short), day)
+        worth = appraise(fleet, past.rows(start - day, start + day), len(today.price), day)
         _clear_day(fleet, today, worth, stored, put[start : start + day])
     return put
 
@@ -34,7 +34,7 @@ def _clear_day(fleet: Fleet, today: Past, worth: Worth, stored: Reals, put: Real
         for band in worth.band(np.hstack((buying, selling)))
     )
     balancing, rise, fall = (fleet.change(kwh) for kwh in (-today.own, today.room, -today.room))
-    for row, short in enumerate(today.short.tolist()):
+    for row, short in enumerate((today.demand - today.supply).tolist()):
         # It would buy up to the first and sell down to the second. Between them it serves its home.
         bounds = np.minimum(np.maximum(stored, least[row]), most[row]) - stored
         change = np.minimum(np.maximum(balancing[row], bounds[0]), bounds[1])

@@ -81,17 +81,21 @@ def _trade(community: Community, columns: Columns, fleet: Fleet, net: Reals, roo
     for members, tariff in pools:
         if (inside := np.isin(columns, members)).any():
             part = Fleet(*(values[inside] for values in vars(fleet).values()))
-            weights = np.isin(everyone, members).astype(float)
-            past = Past(
-                _typical(community.retail, members),
-                _typical(community.feed_in, members),
-                np.full(len(net), float(tariff)),
-                community.drawn @ weights - community.fed @ weights,
-                net[:, inside],
-                room[:, inside],
-            )
+            past = Past(*_pool(community, members, tariff), net[:, inside], room[:, inside])
             put[:, inside] = trade(part, past, community.seconds)
     return put
+
+
+def _pool(
+    community: Community, members: Columns, tariff: int
+) -> tuple[Reals, Reals, Reals, Reals, Reals, Reals]:
+    """The columns of `Past` that all its batteries have in common."""
+    weights = np.isin(np.arange(len(community.members)), members).astype(float)
+    short = community.drawn @ weights - community.fed @ weights
+    retail, feed_in = _typical(community.retail, members), _typical(community.feed_in, members)
+    price = np.where(short > 0, np.maximum(retail - tariff, feed_in), feed_in)
+    tariffs = np.full(len(short), float(tariff))
+    return retail, feed_in, tariffs, price, np.maximum(short, 0), np.maximum(-short, 0)
 
 
 def _typical(price: UtilityPrice, members: Columns) -> Reals:

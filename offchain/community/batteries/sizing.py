@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from offchain.community.accounts import settle
 from offchain.community.batteries.running import Progress, Rule, schedule, with_batteries
-from offchain.community.members import BATTERY_HOURS
-from offchain.community.types import Battery, Community
+from offchain.community.types import Community
 from offchain.errors import InputError
+from offchain.market.battery import HOURS, Battery
 from offchain.tables import numbers
 from offchain.tables.findings import BadValueError, quoted
 from offchain.tables.words import Names
@@ -63,7 +63,7 @@ def try_sizes(
         cost = None if price is None else int(numbers.AMOUNT.read(str(price))[0])
     except BadValueError as error:
         raise InputError(error.at(option)) from error
-    like = community.members[column].battery or Battery(BATTERY_HOURS, 1)
+    like = community.members[column].battery or Battery(HOURS, 1)
     tried = []
     with progress("Trying sizes", len(sizes_kwh)) as count:
         owner_was, all_was, _ = _costs(community, rule, column, None)

@@ -17,14 +17,17 @@ _MARGIN = 1.0
 class Past(NamedTuple):
     """A row for each window, leaving batteries out. Prices are in millionths per kWh.
 
-    `short` is what the community drew less what it fed in, and `own` the same at each battery's
-    meter. `room` is the kWh that each could take or give, which is 0 where it takes no part.
+    At the sellers' `price`, the kWh of `demand` could have been sold and those of `supply` bought.
+    `own` is what each battery's home drew less what it fed in. `room` is the kWh that each could
+    take or give, which is 0 where it takes no part.
     """
 
     retail: Reals
     feed_in: Reals
     tariff: Reals
-    short: Reals
+    price: Reals
+    demand: Reals
+    supply: Reals
     own: Reals
     room: Reals
 
@@ -62,21 +65,19 @@ def appraise(fleet: Fleet, past: Past, count: int, day: int) -> Worth:
 
     Each sees only the windows before it, and the prices of the first of the `count`.
     """
-    known = past.rows(0, len(past.short) - count + 1)
+    known = past.rows(0, len(past.price) - count + 1)
     peers = np.maximum(known.retail - known.tariff, known.feed_in)
-    floor = known.feed_in.min() / fleet.efficiency**2 + fleet.wear + 2 * _MARGIN
-    levels = _some(np.concatenate((known.retail, peers)))
-    levels = np.maximum(levels[:, None], floor - 2 * _MARGIN)
+    levels = _some(np.concatenate((known.retail, peers, known.price[known.demand > 0])))[:, None]
+    # Beyond a day's needs, energy is worth what it costs to replace, if it can ever be used.
+    from_peers = np.minimum(known.feed_in + known.tariff, known.retail).min()
+    cheapest = np.where((known.own < 0).any(axis=0), known.feed_in.min(), from_peers)
+    floor = (cheapest + _MARGIN) / fleet.efficiency**2 + fleet.wear + 2 * _MARGIN
+    dearest = np.where((known.own > 0).any(axis=0), levels[-1], peers.max())
+    floor = np.where(floor < dearest, floor, -np.inf)
+    levels = np.vstack((np.where(np.isinf(floor), levels[0], floor), np.maximum(levels, floor)))
     bids = (levels - fleet.wear) * fleet.efficiency**2 - _MARGIN
     needed = _needed(fleet, _net_use(fleet, past, levels, bids), count, day)
-    # Beyond a day's needs, energy is worth the lowest feed-in price, if it can ever be used.
-    spare = np.broadcast_to(fleet.energy_kwh * (floor < levels[-1]), needed[:, :1].shape)
-    least_bid = np.minimum(known.feed_in.min() + _MARGIN, bids[0])
-    return Worth(
-        np.vstack((least_bid, bids)),
-        np.vstack((np.minimum(floor, levels[0]), levels)) - _MARGIN,
-        np.concatenate((spare, needed * (floor < levels)), axis=1),
-    )
+    return Worth(bids, levels - _MARGIN, np.where(levels <= floor, fleet.energy_kwh, needed))
 
 
 def _some(prices: Reals) -> Reals:
@@ -89,14 +90,12 @@ def _some(prices: Reals) -> Reals:
 
 def _net_use(fleet: Fleet, past: Past, levels: Reals, bids: Reals) -> Reals:
     """The stored kWh that each window used at each level or above, less what it gave for less."""
-    retail, feed_in, tariff, short = (column[:, None, None] for column in past[:4])
+    retail, feed_in, tariff, sale, demand, supply = (column[:, None, None] for column in past[:6])
     own, room = past.own[:, None], past.room[:, None]
-    part = np.abs(short) * fleet.step_kwh / fleet.step_kwh.sum()
-    sale = np.where(short > 0, np.maximum(retail - tariff, feed_in), feed_in)
-    purchase = np.where(short > 0, retail, np.minimum(feed_in + tariff, retail))
-    used = np.maximum(own * (purchase >= levels), part * (short > 0) * (sale >= levels))
+    part, purchase = fleet.step_kwh / fleet.step_kwh.sum(), np.minimum(sale + tariff, retail)
+    used = np.maximum(own * (purchase >= levels), part * demand * (sale >= levels))
     used = np.clip(np.maximum(used, room * (feed_in >= levels)), 0, room)
-    cheap = np.maximum(-own * (sale < bids), part * (short < 0) * (purchase < bids))
+    cheap = np.maximum(-own * (sale < bids), part * supply * (purchase < bids))
     cheap = np.clip(np.maximum(cheap, room * (retail < bids)), 0, room)
     change: Reals = used / fleet.efficiency - cheap * fleet.efficiency
     return change
