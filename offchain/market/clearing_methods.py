@@ -1,12 +1,14 @@
 """The choice among the ways to solve stage 1."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from offchain.errors import InputError
-from offchain.market.clearing import clear
+from offchain.market.clearing import clear, exact_welfare
+from offchain.market.consensus import find_consensus
 from offchain.market.own_rule import as_clearing, judge
+from offchain.market.private import clear_privately
 from offchain.market.types import Clearing, Market, Trade
 from offchain.units import decimal_text
 
@@ -39,10 +41,31 @@ def by_own_rule(market: Market, trades: Iterable[Trade]) -> Cleared:
     return Cleared(clearing, extras, is_optimal=not verdict.breaches)
 
 
-METHODS: dict[str, Method] = {"central": central}
+def private(market: Market) -> Cleared:
+    found = clear_privately(market)
+    return Cleared(found.clearing, {"rounds": found.rounds, "messages": found.messages})
+
+
+def consensus(market: Market) -> Cleared:
+    """`gap` is the share of the best gain from peer trade that the trades miss."""
+    found = find_consensus(market)
+    clearing = as_clearing(market, found.trades)
+    own, best, alone = (
+        exact_welfare(market, each)
+        for each in (clearing, clear(market), clear(replace(market, tariffs={})))
+    )
+    extras = {
+        "rounds": found.rounds,
+        "messages": found.messages,
+        "gap": (best - own) / (best - alone) if best > alone else 0.0,
+    }
+    return Cleared(clearing, extras, is_optimal=False)
+
+
+METHODS: dict[str, Method] = {"central": central, "private": private, "consensus": consensus}
 
 
 def choose_method(name: object) -> Method:
     if not isinstance(name, str) or name not in METHODS:
-        raise InputError(f"There is no clearing {name!r}. Choose {' or '.join(METHODS)}.")
+        raise InputError(f"There is no clearing {name!r}. Choose central, private or consensus.")
     return METHODS[name]

@@ -45,13 +45,19 @@ def _result(book: MarketArrays, peer_trades: Flows, prices: list[int], turn: int
 
 def welfare(market: Market, clearing: Clearing) -> int:
     """Benefit less cost, tariffs and net payments to the utility, to the nearest millionth."""
+    total = exact_welfare(market, clearing)
+    return (total * market.seconds + WATT_SECONDS_PER_KWH // 2) // WATT_SECONDS_PER_KWH
+
+
+def exact_welfare(market: Market, clearing: Clearing) -> int:
+    """The same in watts times price, which needs no rounding."""
     bids = {bid.trader: bid for bid in market.bids}
     total = sum(_worth(bids[p.trader], p.cleared_w) for p in clearing.positions)
     for trade in clearing.trades:
         paid = 0 if trade.buyer is None else trade.buyer_price
         received = 0 if trade.seller is None else trade.seller_price
         total -= trade.cleared_w * (paid - received)
-    return (total * market.seconds + WATT_SECONDS_PER_KWH // 2) // WATT_SECONDS_PER_KWH
+    return total
 
 
 def _worth(bid: Bid, total_w: int) -> int:
