@@ -171,6 +171,7 @@ class Assessment:
     violated: tuple[str, ...]
     cuts: Mapping[str, Cut] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    phases: int = 1
 
 
 @dataclass(frozen=True)

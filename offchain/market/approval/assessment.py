@@ -58,6 +58,7 @@ def assess_point(point: Point) -> Assessment:
         limits.named(broken | binding),
         limits.named(broken),
         *explain(judged, binding, broken),
+        phases=point.problem.model.network.phases,
     )
 
 
