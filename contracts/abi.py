@@ -77,6 +77,9 @@ class Interface:
         self.abi: list[dict[str, Any]] = compiled["abi"]
         self.bytecode = bytes.fromhex(compiled["bytecode"])
         self.runtime = bytes.fromhex(compiled["runtime"])
+        # The init code of the contracts that the Vyper form is made of, to be deployed before it.
+        self.parts = tuple(bytes.fromhex(part["bytecode"]) for part in compiled.get("parts", ()))
+        self.signable: tuple[str, ...] = tuple(compiled.get("signable", ()))
         self.events = {e["name"]: Event(e) for e in self.abi if e["type"] == "event"}
         functions = [Function(e, compiled["bounds"]) for e in self.abi if e["type"] != "event"]
         self.functions = {function.name: function for function in functions}
@@ -130,3 +133,5 @@ def _load(name: str) -> Interface:
 
 MARKET = _load("Market")
 TOKEN = _load("Token")
+MARKET_2 = _load("Market2")
+TOKEN_2 = _load("Token2")

@@ -18,3 +18,17 @@ PAGE_TARIFF_WORDS = 300
 BATCH_TRADERS = 128
 ENVELOPE_BYTES = 464
 REPORT_BYTES = 1024
+
+# Version 2 adds these. `vyper/v2/bounds.vy` holds the same figures.
+MAX_MEMBERS = 256
+MAX_ZONES = 48  # on each side of a schedule
+MAX_TABLES = 96
+TABLES_WORDS = 3_000
+MAX_SHIFTS = 16
+MAX_RULES = 12
+MAX_ORDER_STEPS = 8
+MAX_CAP = 2**48 - 1
+MAX_BILL_SECONDS = 32 * 86_400
+MAX_FEE_SECONDS = 366 * 86_400
+MONTH_SECONDS = 2_629_746  # the calendar's mean
+READING_LIMITS = 10  # a reading may be this many times its trader's largest bid

@@ -8,14 +8,22 @@ from contracts.emulated.contract import Contract
 from contracts.emulated.host import Host
 from contracts.emulated.market import Market
 from contracts.emulated.token import Token
+from contracts.emulated.v2.market import Market2
+from contracts.emulated.v2.token import Token2
 
 
 def marker(name: str) -> bytes:
-    """The code of a "Market" or a "Token". It starts with the invalid opcode, so no EVM runs it."""
-    return b"\xfepeerwatt/" + name.encode() + b"/1\0"
+    """The code of the contract whose `Interface` has this name, such as "Market" or "Market2".
+
+    It starts with the invalid opcode, so no EVM runs it.
+    """
+    kind = name.rstrip("0123456789")
+    return b"\xfepeerwatt/" + f"{kind}/{name.removeprefix(kind) or 1}\0".encode()
 
 
-_CLASSES: dict[bytes, type[Contract]] = {marker("Market"): Market, marker("Token"): Token}
+_CLASSES: dict[bytes, type[Contract]] = {
+    marker(form.interface.name): form for form in (Market, Token, Market2, Token2)
+}
 
 
 def is_emulated(code: bytes) -> bool:

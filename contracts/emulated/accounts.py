@@ -45,36 +45,18 @@ class Accounts(Contract):
 
     def deposit(self, amount: int) -> None:
         """Move approved tokens into the caller's free funds."""
-        owner = self.host.caller
-        require(0 < amount <= MAX_FUNDS - self.held(), "deposit: bad amount")
-        units = amount * self.token_units()
-        self._move_tokens(TOKEN.encode_call("transferFrom", owner, self.host.address, units), units)
-        self._numbers["held"] += amount
-        self._accounts[owner].free += amount
-        self._emit("Deposited", account=owner, amount=amount)
+        self._take_in(self.host.caller, self.host.caller, amount)
 
     def withdraw(self, amount: int) -> None:
         """Take free funds out. No role, suspension or debt can prevent it."""
-        owner = self.host.caller
-        require(0 < amount <= self._accounts[owner].free, "withdraw: bad amount")
-        self._numbers["held"] -= amount
-        self._accounts[owner].free -= amount
-        units = amount * self.token_units()
-        self._move_tokens(TOKEN.encode_call("transfer", owner, units), -units)
-        self._emit("Withdrawn", account=owner, amount=amount)
+        self._pay_out(self.host.caller, self.host.caller, amount)
 
     def repay(self, creditor: int, amount: int) -> None:
         """Pay off a debt that a meter reading left, from free funds."""
         debtor = self.host.caller
-        account, debt = self._accounts[debtor], self._debts[debtor, creditor]
-        require(0 < amount <= debt, "repay: bad amount")
-        require(amount <= account.free, "repay: too little money")
-        self._debts[debtor, creditor] = debt - amount
-        if amount == debt:
-            account.creditors -= 1
-        account.free -= amount
-        self._accounts[creditor].free += amount
-        self._emit("Repaid", debtor=debtor, creditor=creditor, amount=amount)
+        require(0 < amount <= self._debts[debtor, creditor], "repay: bad amount")
+        require(amount <= self._accounts[debtor].free, "repay: too little money")
+        self._repay(debtor, creditor, amount)
 
     def account(self, owner: int) -> tuple[int, ...]:
         found = self._accounts[owner]
@@ -92,6 +74,34 @@ class Accounts(Contract):
 
     def held(self) -> int:
         return self._numbers["held"]
+
+    def _take_in(self, payer: int, owner: int, amount: int) -> None:
+        require(0 < amount <= MAX_FUNDS - self.held(), "deposit: bad amount")
+        units = amount * self.token_units()
+        self._move_tokens(TOKEN.encode_call("transferFrom", payer, self.host.address, units), units)
+        self._numbers["held"] += amount
+        self._accounts[owner].free += amount
+        self._emit("Deposited", account=owner, amount=amount)
+
+    def _pay_out(self, owner: int, receiver: int, amount: int) -> None:
+        require(0 < amount <= self._accounts[owner].free, "withdraw: bad amount")
+        self._numbers["held"] -= amount
+        self._accounts[owner].free -= amount
+        units = amount * self.token_units()
+        self._move_tokens(TOKEN.encode_call("transfer", receiver, units), -units)
+        self._emit("Withdrawn", account=owner, amount=amount)
+
+    def _repay(self, debtor: int, creditor: int, amount: int) -> None:
+        self._cut_debt(debtor, creditor, amount)
+        self._accounts[debtor].free -= amount
+        self._accounts[creditor].free += amount
+        self._emit("Repaid", debtor=debtor, creditor=creditor, amount=amount)
+
+    def _cut_debt(self, debtor: int, creditor: int, amount: int) -> None:
+        left = self._debts[debtor, creditor] - amount
+        self._debts[debtor, creditor] = left
+        if left == 0:
+            self._accounts[debtor].creditors -= 1
 
     def _add_debt(self, debtor: int, creditor: int, amount: int) -> None:
         debt = self._debts[debtor, creditor]

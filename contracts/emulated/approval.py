@@ -16,7 +16,7 @@ from contracts.emulated.storage import fingerprint
 from contracts.emulated.windows import Phase, Window
 
 
-def _cut(trade: Trade, power_w: int, buyer_price: int, entry: Entry, seconds: int) -> int:
+def cut(trade: Trade, power_w: int, buyer_price: int, entry: Entry, seconds: int) -> int:
     """Approve `power_w` of a trade. Credits the seller's entry, and gives what the buyer pays."""
     require(power_w <= trade.power_w, "approve: above the cleared trade")
     require(entry.full % 2 == 0 or power_w in (0, trade.power_w), "approve: all or nothing")
@@ -28,7 +28,7 @@ def _cut(trade: Trade, power_w: int, buyer_price: int, entry: Entry, seconds: in
     return split.buyer_pays
 
 
-def _outcome(
+def outcome_of(
     seat: Seat, position: Position, grant: int, peer_w: int, peer_amount: int, seconds: int
 ) -> Outcome:
     """Add what the seat trades with the utility to what it trades with peers."""
@@ -48,7 +48,7 @@ def _purchases(
     bought_w = paid = 0
     while cuts and cuts[0][0].buyer == seat.number:
         trade, power_w = cuts.popleft()
-        paid += _cut(trade, power_w, price, book[trade.seller], seconds)
+        paid += cut(trade, power_w, price, book[trade.seller], seconds)
         bought_w += power_w
     return bought_w, paid
 
@@ -93,7 +93,7 @@ class Approval(Clearing, Settlement):
                 peer_w, amount = _sales(seat, position.price, book[seat.number - window.buyers])
             else:
                 peer_w, amount = _purchases(seat, position.price, cuts, book, window.seconds)
-            outcome = _outcome(seat, position, grants[place], peer_w, amount, window.seconds)
+            outcome = outcome_of(seat, position, grants[place], peer_w, amount, window.seconds)
             if seat.has_bid:
                 self._keep_outcome(window, position.trader, outcome)
 

@@ -11,6 +11,8 @@ For a sealed bid, condition 4 is left to its trader's challenge.
 """
 
 from collections import deque
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from contracts.emulated.book import Book, Entry, Trade, check_entry
@@ -18,7 +20,7 @@ from contracts.emulated.contract import Row, require
 from contracts.emulated.disputes import Disputes
 from contracts.emulated.host import Host
 from contracts.emulated.seats import Seat, State, buyers_on_page, tariff_rows
-from contracts.emulated.steps import digest, is_best_answer, steps_hash, steps_of
+from contracts.emulated.steps import Step, digest, is_best_answer, steps_hash, steps_of
 from contracts.emulated.storage import Numbers, fingerprint
 from contracts.emulated.windows import Phase, Window, check_price
 
@@ -43,24 +45,48 @@ class Position(NamedTuple):
     utility_w: int
 
 
+# Takes a buyer's seat, price and tariffs, and the page's trades that are left. Gives watts bought.
+Buying = Callable[[Seat, int, list[int | None], deque[Trade]], int]
+
+
+def check_gap(gap: int, tariff: int | None) -> None:
+    require(tariff is None or gap <= tariff, "clear: gap above tariff")
+
+
+def check_trade(power_w: int, gap: int, tariff: int | None) -> None:
+    require(tariff is not None and power_w > 0, "clear: empty or barred trade")
+    require(gap == tariff, "clear: gap below tariff")
+
+
+def check_bounds(seat: Seat, min_w: int, price: int, total_w: int) -> None:
+    check_price(price)
+    no_worse = price >= seat.utility_price if seat.selling else price <= seat.utility_price
+    require(no_worse, "clear: worse than the utility")
+    require(min_w <= total_w <= seat.max_w, "clear: total out of bounds")
+
+
+def check_answer(seat: Seat, steps: list[Step], min_w: int, price: int, total_w: int) -> None:
+    is_best = is_best_answer(steps, seat.selling, min_w, price, total_w)
+    require(is_best, "clear: not the best answer")
+
+
 def _buy(
-    seat: Seat, price: int, tariffs: list[int | None], trades: deque[Trade], book: list[Entry]
+    book: list[Entry], seat: Seat, price: int, tariffs: list[int | None], trades: deque[Trade]
 ) -> int:
     """Check condition 1 for one buyer. Moves its trades into the book, and gives their watts."""
     bought_w = 0
     for seller, (entry, tariff) in enumerate(zip(book, tariffs, strict=True)):
         gap = price - entry.price
-        require(tariff is None or gap <= tariff, "clear: gap above tariff")
+        check_gap(gap, tariff)
         if trades and trades[0].seller == seller and trades[0].buyer == seat.number:
             power_w = trades.popleft().power_w
-            require(tariff is not None and power_w > 0, "clear: empty or barred trade")
-            require(gap == tariff, "clear: gap below tariff")
+            check_trade(power_w, gap, tariff)
             entry.sold_w += power_w
             bought_w += power_w
     return bought_w
 
 
-def _position(seat: Seat, claim: Claim, peer_w: int) -> Position:
+def position_of(seat: Seat, claim: Claim, peer_w: int) -> Position:
     """Whatever of its total a trader does not trade with peers, it trades with the utility."""
     require(peer_w <= claim.total_w, "clear: trades exceed total")
     utility_w = claim.total_w - peer_w
@@ -91,7 +117,8 @@ class Clearing(Book, Disputes):
         is_listed = fingerprint(len(claims), tariffs) == self._listed_pages[number, first]
         require(is_listed, "clear: not the listed page")
 
-        rows = tariff_rows(tariffs, buyers_on_page(window, len(claims)), window.sellers)
+        rows = tariff_rows(tariffs, buyers_on_page(window, len(claims)), self._columns(window))
+        buy = self._buying(window, book)
         pending = deque(map(Trade.read, trades))
         positions = []
         for place, claim in enumerate(map(Claim._make, claims)):
@@ -102,14 +129,17 @@ class Clearing(Book, Disputes):
                 check_entry(entry, seat, claim.price)
                 peer_w = entry.sold_w
             else:
-                peer_w = _buy(seat, claim.price, rows[place], pending, book) if seat.is_live else 0
-            positions.append(_position(seat, claim, peer_w))
+                peer_w = buy(seat, claim.price, rows[place], pending) if seat.is_live else 0
+            positions.append(position_of(seat, claim, peer_w))
         require(not pending, "clear: stray trade")
 
         self._cleared_pages[number, first] = fingerprint(positions, trades)
         self._emit("Cleared", window=number, first_seat=first, positions=positions, trades=trades)
         if self._close_book(window, len(claims), book):
             self._finish_clearing(window)
+
+    def _buying(self, window: Window, book: list[Entry]) -> Buying:
+        return partial(_buy, book)
 
     def _begin_clearing(self, number: int) -> Window:
         window = self._windows[number]
@@ -135,14 +165,10 @@ class Clearing(Book, Disputes):
         is_sealed = seat.state == State.SEALED
         content = int.from_bytes(commitment) if is_sealed else steps_hash(words)
         require(digest(min_w, content) == seat.digest, "clear: not the bid placed")
-        check_price(price)
-        no_worse = price >= seat.utility_price if seat.selling else price <= seat.utility_price
-        require(no_worse, "clear: worse than the utility")
-        require(min_w <= total_w <= seat.max_w, "clear: total out of bounds")
+        check_bounds(seat, min_w, price, total_w)
         if is_sealed:
             result = self._results[window.number, claim.trader]
             result.price, result.total_w = price, total_w
             window.has_sealed = True
         else:
-            is_best = is_best_answer(steps_of(words), seat.selling, min_w, price, total_w)
-            require(is_best, "clear: not the best answer")
+            check_answer(seat, steps_of(words), min_w, price, total_w)

@@ -36,11 +36,7 @@ class Meters(Settlement):
     def _meter(self, window: Window, trader: int, injected_w: int) -> None:
         seat = self._bid_seat(window, trader)
         require(seat.state == State.UNMETERED, "meter: no reading is due")
-        scheduled_w = self._outcomes[window.number, trader].scheduled_w
-        deviation_w = injected_w - (scheduled_w if seat.selling else -scheduled_w)
-        prices = window.shortfall_price, window.surplus_price
-        amount = deviation_value(deviation_w, *prices, window.seconds)
-
+        amount = self._value_reading(window, trader, injected_w)
         collateral = seat.collateral(window)
         paid = max(-collateral.trader, min(amount, collateral.utility))
         self._close_seat(window, trader, seat)
@@ -53,3 +49,10 @@ class Meters(Settlement):
             self._add_debt(window.utility, trader, owed)
         reading = {"injected_w": injected_w, "paid": paid, "owed": owed}
         self._emit("Metered", window=window.number, trader=trader, **reading)
+
+    def _value_reading(self, window: Window, trader: int, injected_w: int) -> int:
+        scheduled_w = self._outcomes[window.number, trader].scheduled_w
+        selling = self._bid_seat(window, trader).selling
+        deviation_w = injected_w - (scheduled_w if selling else -scheduled_w)
+        prices = window.shortfall_price, window.surplus_price
+        return deviation_value(deviation_w, *prices, window.seconds)

@@ -95,9 +95,17 @@ class Seats(Windows):
         require(self.host.caller == window.utility, "list: not the utility")
         require(first == window.cursor, "list: wrong page")
         require(first + len(offers) <= window.buyers + window.sellers, "list: too many seats")
-        pairs = buyers_on_page(window, len(offers)) * window.sellers
+        pairs = buyers_on_page(window, len(offers)) * self._columns(window)
         require(len(tariffs) == -(-pairs // _TARIFFS_A_WORD), "list: tariffs do not fit")
+        self._list_page(window, offers, tariffs)
+        self._turn_listed_page(window, len(offers))
 
+    def _columns(self, window: Window) -> int:
+        """How many tariffs each buyer has."""
+        return window.sellers
+
+    def _list_page(self, window: Window, offers: list[Row], tariffs: list[int]) -> None:
+        number, first = window.number, window.cursor
         for seat_number, (trader, utility_price, full) in enumerate(offers, first):
             check_price(utility_price)
             selling = seat_number >= window.buyers
@@ -107,7 +115,9 @@ class Seats(Windows):
             seat.selling, seat.full = selling, selling and full
         self._listed_pages[number, first] = fingerprint(len(offers), tariffs)
         self._emit("Listed", window=number, first_seat=first, offers=offers, tariffs=tariffs)
-        if window.turn_page(len(offers)):
+
+    def _turn_listed_page(self, window: Window, seats: int) -> None:
+        if window.turn_page(seats):
             self._advance(window, Phase.BIDDING)
 
     def _numbered_seat(self, window: Window, trader: int, seat_number: int) -> Seat:

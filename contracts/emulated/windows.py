@@ -149,8 +149,7 @@ class Windows(Register):
         """
         window = self._windows[number]
         require(Phase.LISTING <= window.phase < Phase.APPROVED, "cancel: wrong phase")
-        overdue = self.host.timestamp > window.deadline
-        require(overdue or self._has_turn(window), "cancel: not overdue")
+        require(self._is_overdue(window) or self._has_turn(window), "cancel: not overdue")
         self._advance(window, Phase.CANCELLED)
 
     def restart(self, number: int) -> None:
@@ -174,6 +173,9 @@ class Windows(Register):
 
     def _waiting(self, window: Window) -> bool:
         return self.host.timestamp < window.until
+
+    def _is_overdue(self, window: Window) -> bool:
+        return self.host.timestamp > window.deadline
 
     def _has_turn(self, window: Window) -> bool:
         if window.phase == Phase.LISTING:

@@ -8,7 +8,8 @@ def pytest_addoption(parser):
     parser.addoption("--machine-seed", type=int, default=0, help="seed of the state machine")
 
 
-@pytest.fixture
-def town():
-    with shared_town().undone() as town:
+@pytest.fixture(params=(1, 2), ids=("v1", "v2"))
+def town(request):
+    """Version 2 keeps the calls of version 1, so their tests run on both. It is a rehearsal."""
+    with shared_town(request.param).undone() as town:
         yield town

@@ -14,6 +14,7 @@ from tests.contracts.town import (
     SUE,
     TRADERS,
     UTILITY,
+    only_version_1,
 )
 from tests.contracts.twins import refused
 
@@ -71,6 +72,7 @@ def indebted(town):
     read(town.settled(**METERED), {SUE: -2_000})
 
 
+@only_version_1
 def test_what_the_collateral_does_not_cover_is_a_debt_that_blocks_only_new_bids(town):
     indebted(town)
     assert town.gains() == moved(SUE, -2_000_000)
@@ -83,6 +85,7 @@ def test_what_the_collateral_does_not_cover_is_a_debt_that_blocks_only_new_bids(
     town.send(SUE, "withdraw", town.funds(SUE)[0])
 
 
+@only_version_1
 def test_a_trader_bids_again_once_it_has_repaid_everything(town):
     indebted(town)
     window = town.open()
@@ -120,6 +123,7 @@ def test_the_utility_can_owe_too_and_that_blocks_nobody(town):
 
 
 @pytest.mark.parametrize("injected_w", [-(2**31), 2**31 - 1])
+@only_version_1
 def test_the_wildest_reading_moves_only_that_seat_s_collateral(town, injected_w):
     read(town.settled(**METERED), {SUE: injected_w})
     assert town.gains() == moved(SUE, 200_000 if injected_w > 0 else -2_000_000)

@@ -13,6 +13,7 @@ from tests.contracts.town import (
     ORACLE,
     STRANGER,
     UTILITY,
+    only_version_1,
     person,
 )
 from tests.contracts.twins import refused
@@ -42,6 +43,7 @@ def test_every_role_is_filled_and_the_utility_is_not_the_oracle(town, parties, r
         town.send(OPERATOR, "name_parties", *parties)
 
 
+@only_version_1
 def test_an_operator_that_hands_over_loses_its_role(town):
     town.send(OPERATOR, "name_parties", STRANGER, UTILITY, ORACLE)
     town.send(STRANGER, "suspend", ANN)

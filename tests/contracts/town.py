@@ -2,7 +2,9 @@
 
 from functools import cache
 
-from contracts.abi import MARKET, TOKEN
+import pytest
+
+from contracts.abi import MARKET, MARKET_2, TOKEN, TOKEN_2
 from contracts.codec import checksummed
 from contracts.limits import ENVELOPE_BYTES
 from offchain.ledger import packing, paging, sealing
@@ -12,6 +14,9 @@ from offchain.ledger.terms import Phase, Seat, Terms
 from offchain.market.clearing import clear
 from offchain.market.types import Approval, Clearing, Position, Step, Trade
 from tests.contracts.twins import Twins
+
+# For a test of a rule that version 2 has changed.
+only_version_1 = pytest.mark.parametrize("town", [1], indirect=True)
 
 
 def person(number):
@@ -23,6 +28,7 @@ OPERATOR, UTILITY, ORACLE, STRANGER, ANN, BOB, SAM, SUE = PEOPLE = [person(n) fo
 TRADERS = ANN, BOB, SAM, SUE
 FUNDS = 100_000_000
 LIMIT_W = 50_000
+RECOVERY_SECONDS = 5_000
 SALT = b"s" * 32
 ENVELOPE = bytes(ENVELOPE_BYTES)
 METERED = {"reading_seconds": 600, "shortfall_price": 500_000, "surplus_price": 50_000}
@@ -51,14 +57,19 @@ NETS = {ANN: -1_500_000, BOB: -1_500_000, SAM: 1_440_000, SUE: 1_160_000, UTILIT
 class Town(Twins):
     """A deployed market with its parties named. Nobody is admitted or has money."""
 
-    def __init__(self):
+    def __init__(self, version=1, rehearsal=True):
         super().__init__()
-        self.token = self.deploy(OPERATOR, TOKEN)
+        self.version, self.rehearsal = version, rehearsal
+        self.parts = self.deploy_parts(OPERATOR) if version == 2 else []
+        self.token = self.deploy(OPERATOR, TOKEN_2 if version == 2 else TOKEN)
         self.found(self.token)
 
     def found(self, token):
         self.token, self.market, self.events = token, self.next_address(), []
-        self.deploy(OPERATOR, MARKET, MARKET.encode_constructor(token, "EUR"))
+        interface, added = MARKET, ()
+        if self.version == 2:
+            interface, added = MARKET_2, (self.rehearsal, RECOVERY_SECONDS, self.parts)
+        self.deploy(OPERATOR, interface, interface.encode_constructor(token, "EUR", *added))
         self.send(OPERATOR, "name_parties", OPERATOR, UTILITY, ORACLE)
         self.send(ORACLE, "publish_key", b"k" * 32)
 
@@ -118,9 +129,9 @@ class Town(Twins):
 
 
 @cache
-def shared_town():
+def shared_town(version=1, rehearsal=True):
     """With the four traders admitted, and they and the utility in funds. Use it `undone`."""
-    town = Town()
+    town = Town(version, rehearsal)
     town.settle_in()
     town.fund(UTILITY)
     return town

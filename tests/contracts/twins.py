@@ -10,7 +10,7 @@ from eth.vm.forks.prague.state import PragueState
 from eth.vm.message import Message
 
 from contracts import emulated
-from contracts.abi import MARKET, TOKEN
+from contracts.abi import MARKET, MARKET_2, TOKEN, TOKEN_2
 from contracts.codec import checksummed
 from contracts.emulated.world import Emitted, Receipt
 from offchain.chain.embedded.vm import LedgerComputation
@@ -18,6 +18,7 @@ from offchain.chain.interface import MAX_TRANSACTION_GAS, decode_reason
 from offchain.ledger.record import Event
 
 CHAIN_ID = 77
+OURS = MARKET, TOKEN, MARKET_2, TOKEN_2
 
 
 class Refused(Exception):
@@ -109,7 +110,7 @@ class Twins:
             raise Refused(receipt.reason)
         for index, log in enumerate(receipt.logs):
             if log.address == self.market:
-                name, arguments = MARKET.decode_log(log.topics, log.data)
+                name, arguments = MARKET_2.decode_log(log.topics, log.data)
                 self.events.append(Event(name, arguments, self.block, bytes(32), index))
         return receipt
 
@@ -118,11 +119,19 @@ class Twins:
 
     def deploy(self, sender, interface, arguments=b"", **options):
         """Ours come in their two forms; any other contract is bytecode on both sides."""
-        address, ours = self.next_address(), interface in (MARKET, TOKEN)
+        address, ours = self.next_address(), interface in OURS
         code = emulated.marker(interface.name) if ours else interface.bytecode
         evm_code = interface.bytecode + arguments
         self.run(sender, address, code + arguments, evm_code, creating=True, **options)
         return address
+
+    def deploy_parts(self, sender):
+        """Only the Vyper form has them. The Python form ignores their addresses."""
+        addresses = [checksummed(0xFA << 152 | place) for place in range(len(MARKET_2.parts))]
+        for address, code in zip(addresses, MARKET_2.parts, strict=True):
+            made = self.evm.run((self.chain_id, self.now, 0), sender, address, code, creating=True)
+            assert made.succeeded
+        return addresses
 
     def call(self, interface, to, sender, function, *arguments):
         output = self.run(sender, to, interface.encode_call(function, *arguments)).output
@@ -130,13 +139,13 @@ class Twins:
         return values[0] if len(values) == 1 else values
 
     def send(self, sender, function, *arguments):
-        return self.call(MARKET, self.market, sender, function, *arguments)
+        return self.call(MARKET_2, self.market, sender, function, *arguments)
 
     def view(self, function, *arguments):
         return self.send(self.market, function, *arguments)
 
     def send_token(self, sender, function, *arguments):
-        return self.call(TOKEN, self.token, sender, function, *arguments)
+        return self.call(TOKEN_2, self.token, sender, function, *arguments)
 
     def logged(self, name):
         return [event.args for event in self.events if event.name == name]
