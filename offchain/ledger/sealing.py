@@ -2,6 +2,9 @@
 
 The envelope is a fresh 32-byte seed under HPKE to the oracle, the same to the trader, and then
 the steps, padded to one size, under AES-GCM. The seed yields that cipher's key and the salt.
+
+A private bid gives the oracle no seed. In its place stand a mark and, under HPKE, the key of the
+line on which the trader answers prices.
 """
 
 import hmac
@@ -26,6 +29,8 @@ from offchain.market.types import Side, Step
 _SUITE = hpke.Suite(hpke.KEM.X25519, hpke.KDF.HKDF_SHA256, hpke.AEAD.AES_128_GCM)
 _WRAPPED_BYTES = 80
 _STEP_BYTES = 9
+_PRIVATE = b"peerwatt/private"
+_LINE_KEY_BYTES = 16
 _NONCE = bytes(12)  # each key encrypts once
 
 
@@ -72,19 +77,48 @@ def commitment(binding: Binding, opening: Opening) -> bytes:
 
 
 def seal(
-    binding: Binding, steps: Sequence[Step], oracle_key: bytes, trader: LocalAccount
+    binding: Binding,
+    steps: Sequence[Step],
+    oracle_key: bytes,
+    trader: LocalAccount,
+    private: bool = False,
 ) -> tuple[bytes, bytes]:
     """Give the commitment and the envelope."""
     seed, context = secrets.token_bytes(32), binding.encode()
+    committed = commitment(binding, Opening(tuple(steps), derive(seed, "salt")))
+    mark, secret = (_PRIVATE, _own_line_key(trader, committed)) if private else (b"", seed)
     try:
-        readers = X25519PublicKey.from_public_bytes(oracle_key), _private_key(trader).public_key()
-        wrapped = b"".join(_SUITE.encrypt(seed, reader, info=context) for reader in readers)
+        oracle = X25519PublicKey.from_public_bytes(oracle_key)
+        wrapped = mark + _SUITE.encrypt(secret, oracle, info=mark + context)
+        wrapped += _SUITE.encrypt(seed, _private_key(trader).public_key(), info=context)
     except ValueError:
         raise PeerwattError("The oracle's encryption key is unusable: bid in the open.") from None
     plain = b"".join(word.to_bytes(_STEP_BYTES, signed=True) for word in packing.step_words(steps))
     padded = plain.ljust(MAX_STEPS * _STEP_BYTES, b"\0")
     body = AESGCM(derive(seed, "steps")).encrypt(_NONCE, padded, context)
-    return commitment(binding, Opening(tuple(steps), derive(seed, "salt"))), wrapped + body
+    return committed, wrapped + body
+
+
+def is_private(bid: PlacedBid) -> bool:
+    """Whether the bid was sealed to its trader alone. It may have been opened since."""
+    return bid.envelope.startswith(_PRIVATE)
+
+
+def _own_line_key(trader: LocalAccount, committed: bytes) -> bytes:
+    return derive(bytes(trader.key), "line", committed)[:_LINE_KEY_BYTES]
+
+
+def line_key(binding: Binding, bid: PlacedBid, reader: LocalAccount) -> bytes | None:
+    """The secret of a private bid that its trader shares with the window's oracle alone."""
+    if not is_private(bid):
+        return None
+    if reader.address == binding.trader:
+        return _own_line_key(reader, bid.commitment)
+    wrapped = bid.envelope[len(_PRIVATE) : _WRAPPED_BYTES]
+    try:
+        return _SUITE.decrypt(wrapped, _private_key(reader), info=_PRIVATE + binding.encode())
+    except (InvalidTag, ValueError):
+        return None
 
 
 def unseal(binding: Binding, bid: PlacedBid, reader: LocalAccount) -> Opening | None:

@@ -22,18 +22,27 @@ Verdict = Literal["no bid", "not cleared", "unreadable", "right", "wrong"]
 
 
 class Trader:
-    def __init__(self, market: MarketClient, key: LocalAccount) -> None:
+    """Without `opens_private`, a private bid that the oracle marks sits out and stays secret."""
+
+    def __init__(self, market: MarketClient, key: LocalAccount, opens_private: bool = True) -> None:
         self.market = market
         self.key = key
+        self.opens_private = opens_private
 
     def bid_call(
-        self, record: WindowRecord, side: Side, min_w: int, steps: Sequence[Step], sealed: bool
+        self,
+        record: WindowRecord,
+        side: Side,
+        min_w: int,
+        steps: Sequence[Step],
+        sealed: bool,
+        private: bool = False,
     ) -> Call:
         terms = record.number, side == "sell", min_w
-        if not sealed:
+        if not (sealed or private):
             return self.market.call(self.key, "bid", *terms, steps)
         binding = sealing.binding_for(self.market, record.number, self.key.address, side)
-        seal = sealing.seal(binding, steps, record.oracle_key, self.key)
+        seal = sealing.seal(binding, steps, record.oracle_key, self.key, private)
         max_w = sum(step.power_w for step in steps)
         return self.market.call(self.key, "bid_sealed", *terms, max_w, *seal)
 
@@ -44,6 +53,7 @@ class Trader:
         min_w: int,
         steps: Sequence[Step],
         sealed: bool,
+        private: bool = False,
     ) -> Seat:
         """Place or replace a bid, after the checks that let a refusal name its remedy."""
         require_bidding(record, self.market.chain.now())
@@ -56,7 +66,7 @@ class Trader:
                 f"The minimum of {kilowatts(min_w)} kW is above the {kilowatts(max_w)} kW bid."
             )
         self._check_account(record, seat, max_w)
-        self.market.chain.send([self.bid_call(record, seat.side, min_w, steps, sealed)])
+        self.market.chain.send([self.bid_call(record, seat.side, min_w, steps, sealed, private)])
         return seat
 
     def _seat(self, record: WindowRecord, side: Side | None) -> Seat:
@@ -128,6 +138,8 @@ class Trader:
         if placed is None or now >= record.until:
             return None
         if placed.state == "unreadable" and record.phase == Phase.ANSWERING:
+            if sealing.is_private(placed) and not self.opens_private:
+                return None
             function = "answer"
         elif (
             placed.state == "sealed"
