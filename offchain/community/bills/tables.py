@@ -1,0 +1,57 @@
+"""Bills as CSV for the bookkeeper, and the readings behind one for its member."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import get_args
+
+import numpy as np
+
+from offchain.community.accounts import Accounts
+from offchain.community.bills.bill import Bill, Item, money_text
+from offchain.community.types import Community, Reading
+from offchain.tables.writing import write_csv
+from offchain.units import decimal_text
+
+_ITEMS = get_args(Item)
+_COLUMNS = (
+    *("number", "date", "month", "member", "kind", "corrects", "bought_kwh", "sold_kwh", *_ITEMS),
+    *("net", "vat_rate", "vat", "total", "currency", "file"),
+)
+_READINGS = "time,import_kwh,export_kwh,bought_kwh,sold_kwh,reading\n"
+
+
+def write_bookkeeping(path: Path, bills: Sequence[Bill], files: Sequence[str]) -> None:
+    """A correction's row holds differences, so every column of figures can be summed."""
+    write_csv(path, _COLUMNS, map(_row, bills, files))
+
+
+def _row(bill: Bill, file: str) -> list[object]:
+    lines = {item: [line for line in bill.lines if line.item == item] for item in _ITEMS}
+    energies = (sum(line.energy_wh for line in lines[item]) for item in ("bought", "sold"))
+    return [
+        *(bill.number, bill.issued, bill.month, bill.member.name, bill.kind, bill.corrects),
+        *(decimal_text(1000 * energy_wh) for energy_wh in energies),
+        *(money_text(sum(line.cents for line in lines[item])) for item in _ITEMS),
+        *(money_text(bill.net_cents), decimal_text(bill.vat_rate), money_text(bill.vat_cents)),
+        *(money_text(bill.total_cents), bill.currency, file),
+    ]
+
+
+def readings_csv(community: Community, accounts: Accounts, place: int | None) -> str:
+    """The windows of the member at `place`, or none for one that is no longer listed."""
+    if place is None:
+        return _READINGS
+    rows = np.flatnonzero(community.readings[:, place] != Reading.ABSENT)
+    times = np.datetime_as_string(community.windows.times[rows].astype("datetime64[s]")).tolist()
+    tables = community.drawn, community.fed, accounts.bought, accounts.sold
+    energies = np.column_stack([table[rows, place] for table in tables]).tolist()
+    words = [reading.name.lower() for reading in Reading]
+    lines = (
+        f"{time}Z,,,,,missing\n"
+        if reading == Reading.MISSING
+        else f"{time}Z,{a:.6f},{b:.6f},{c:.6f},{d:.6f},{words[reading]}\n"
+        for time, (a, b, c, d), reading in zip(
+            times, energies, community.readings[rows, place].tolist(), strict=True
+        )
+    )
+    return _READINGS + "".join(lines)
