@@ -53,12 +53,15 @@ class Context:
     timezone: tzinfo | None = None
     directions: Mapping[str, Direction] = field(default_factory=dict)
     understood: dict[str, None] = field(default_factory=dict)
+    warned: set[str] = field(default_factory=set)
 
     def note(self, text: str) -> None:
         self.understood[text] = None
 
     def warn(self, kind: str, problem: str, remedy: str = "") -> None:
-        self.report.warn(kind, Fault(problem, remedy, self.file))
+        if problem not in self.warned:
+            self.warned.add(problem)
+            self.report.warn(kind, Fault(problem, remedy, self.file))
 
     def refusal(self, problem: str, remedy: str) -> InputError:
         return InputError(Fault(problem, remedy, self.file))

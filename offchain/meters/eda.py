@@ -1,6 +1,5 @@
 """Austria's EDA report: rows of labels say whose each column is, and what it holds."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +10,7 @@ from offchain.meters.table_files import Top
 from offchain.meters.tabular import read_columns
 from offchain.meters.vocabulary import fits, folded
 from offchain.tables.findings import listed
+from offchain.tables.times import looks_like_time
 
 # The other columns hold the community's own sharing, which would count energy twice.
 _MEASURED = {
@@ -26,7 +26,6 @@ _LAYOUT = {
     "decimal": ",",
     "usual_timezone": "Europe/Vienna",
 }
-_STAMP = re.compile(r"\d+[-./]\d+[-./]\d")
 
 
 def _labels(top: Top) -> dict[str, list[str]]:
@@ -44,7 +43,7 @@ def read_eda(top: Top, context: Context) -> list[Channel]:
     header = top.rows.index(codes)
     columns = top.columns(header, context.report)
     # More labels and a row of sums may stand between the header and the readings.
-    begun = np.maximum.accumulate(columns[0].where(_STAMP.match))
+    begun = np.maximum.accumulate(columns[0].where(looks_like_time))
     times = columns[0].taken(begun)
     layout, channels = layout_from("eda_report", _LAYOUT), []
     points = {name for name in meters[1:] if name not in ("", "MM", "TOTAL")}

@@ -92,8 +92,8 @@ def rises(times: Ints, totals: Floats, step: int, kilo: float, held_until: int |
         broken &= totals[valid][1:] != 0
     level = np.r_[0, np.cumsum(np.where(broken, 0, np.maximum(gains, 0)))]
     slack = min(int(np.median(np.diff(at))) // 30, 60) if len(at) > 1 else 0
-    last = int(at[-1]) if held_until is None else held_until
-    edges = np.arange(-(-(int(at[0]) - slack) // step) * step, last + slack + 1, step)
+    first, last = (times[0], times[-1]) if held_until is None else (at[0], held_until)
+    edges = np.arange(-((slack - int(first)) // step) * step, int(last) + slack + 1, step)
     if held_until is None:
         heights, blind = _sampled(at, level, edges, step, slack)
     else:
@@ -124,7 +124,7 @@ def _cover(blind: Mask, edges: Ints, begin: int, end: int) -> None:
 
 
 def _sampled(at: Ints, level: Floats, edges: Ints, step: int, slack: int) -> tuple[Floats, Mask]:
-    blind = np.zeros(max(len(edges) - 1, 0), bool)
+    blind = (edges[:-1] < at[0] - slack) | (edges[1:] > at[-1] + slack)
     for row in np.flatnonzero(np.diff(at) > 1.5 * step):
         _cover(blind, edges, at[row] + slack, at[row + 1] - slack)
     return np.interp(edges, at, level), blind

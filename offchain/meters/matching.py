@@ -11,7 +11,7 @@ from offchain.meters.columns import Column
 from offchain.meters.descriptions import READINGS, Layout
 from offchain.meters.stamps import RANGE, time_of_day
 from offchain.meters.table_files import Top
-from offchain.meters.vocabulary import EXPORT, GENERATION, IMPORT, fits, words
+from offchain.meters.vocabulary import fits, words
 from offchain.tables.findings import BadValueError
 
 Roles = dict[str, list[Column]]
@@ -41,12 +41,11 @@ class Match:
             for role, places in self.places.items()
         }
 
-    def leaves_a_direction(self) -> bool:
-        """Whether a layout of one direction meets a table that has a column for another."""
+    def leaves_out(self, named: frozenset[str]) -> bool:
+        """Whether a column that the layout does not use has one of these words."""
         used = {place for places in self.places.values() for place in places}
         others = (cell for n, cell in enumerate(self.top.rows[self.header]) if n not in used)
-        named = IMPORT | EXPORT | GENERATION
-        return "value" in self.places and any(named.intersection(words(cell)) for cell in others)
+        return any(named.intersection(words(cell)) for cell in others)
 
 
 def find_layout(top: Top, layouts: Sequence[Layout]) -> Match | None:
@@ -78,9 +77,15 @@ def match(top: Top, header: int, layout: Layout) -> Match | None:
     if twice:
         problem = f"several columns fit {twice.removesuffix('?')!r}"
         raise InputError(Fault(problem, "Keep one.", top.source.file, top.numbers[header]))
-    if "import" in places and "export" in places:
-        places.pop("net", None)
     return Match(layout, top, header, places)
+
+
+def lacking(tops: list[Top], layout: Layout) -> list[str]:
+    """The columns of a layout that the most fitting row does not have."""
+    needed = [name for names in layout.columns.values() for name in names if name[-1] != "?"]
+    rows = ((row, top.rows[:n]) for top in tops for n, row in enumerate(top.rows))
+    absent = ([name for name in needed if not _places(name, row, above)] for row, above in rows)
+    return min(absent, key=len, default=needed)
 
 
 def _places(name: str, cells: list[str], above: list[list[str]]) -> Sequence[int | str]:

@@ -13,7 +13,7 @@ from offchain.meters.channels import ABSENT, GUESSED, Channel, when
 from offchain.meters.series import ESTIMATED, MISSING, NO_EXPORT, NO_IMPORT, Flags, Ints, Series
 from offchain.meters.stamps import DAY
 from offchain.tables.findings import Report, listed, quoted
-from offchain.tables.words import natural_order
+from offchain.tables.words import loosely, natural_order
 from offchain.units import decimal_text
 
 
@@ -45,6 +45,7 @@ def merged(channels: list[Channel], report: Report) -> list[Series]:
         by_meter[channel.meter].insert(0, channel)
     if len(by_meter) > limits.MAX_METERS:
         raise InputError(f"{len(by_meter):,} meters are past the limit of {limits.MAX_METERS:,}")
+    _warn_of_lookalikes(by_meter, report)
     grids = {}
     for meter, own in by_meter.items():
         with report.gathering():
@@ -58,6 +59,14 @@ def merged(channels: list[Channel], report: Report) -> list[Series]:
         with report.gathering():
             found += _series(by_meter.pop(meter), grids[meter], report)
     return found
+
+
+def _warn_of_lookalikes(meters: Iterable[str], report: Report) -> None:
+    first: dict[str, str] = {}
+    for meter in meters:
+        if (other := first.setdefault(loosely(meter).rstrip("."), meter)) != meter:
+            problem = f"{listed([other, meter])} are taken for two meters"
+            report.warn("alike", Fault(problem, "If they are one, spell it one way."))
 
 
 def _grid(channels: list[Channel], report: Report) -> _Grid | None:
@@ -119,9 +128,12 @@ def _series(channels: list[Channel], grid: _Grid, report: Report) -> list[Series
 
 
 def _summed(registers: Iterable[Channel], grid: _Grid) -> _Track:
-    """Day and night registers take turns, so one with no row for an interval adds nothing."""
+    """Day and night registers take turns, so one with no row for an interval adds nothing. In
+    one that runs beside the others, that is a gap.
+    """
     energy, worst = np.zeros(grid.count, np.int64), np.zeros(grid.count, np.uint8)
     covered = np.zeros(grid.count, np.int64)
+    rows = []
     for register in registers:
         starts, seconds, micro_kwh, quality = _each_once(register)
         cells, into = np.divmod(starts - grid.start, grid.step)
@@ -136,9 +148,13 @@ def _summed(registers: Iterable[Channel], grid: _Grid) -> _Track:
             raise InputError(Fault(f"{problem} {quoted(register.meter)}", remedy, register.file))
         np.add.at(energy, cells[known], micro_kwh[known])
         np.add.at(covered, cells[known], seconds[known])
+        rows.append(cells[known])
         worst[cells[quality == GUESSED]] |= GUESSED
         # An empty row at an odd time is a logger's slip, and no interval.
         worst[cells[fitting & ~known & (into % seconds == 0)]] = ABSENT
+    for cells in rows if rows[1:] else ():
+        if len(cells) and np.mean(covered[cells] > grid.step) > 0.5:
+            worst[np.setdiff1d(np.arange(cells[0], cells[-1]), cells)] = ABSENT
     worst[(covered < grid.step) | (worst >= ABSENT)] = ABSENT
     energy[worst == ABSENT] = 0
     return _Track(energy, worst, register.file)

@@ -27,6 +27,7 @@ from offchain.tables.findings import Report, cause, listed, quoted
 
 _MAX_PRICES = 1_000_000
 _MAX_PER_MWH = 1_000_000
+_YEAR_2000 = 946_684_800
 _ZONES = {"UTC": "UTC", "CET": "Europe/Brussels", "EET": "Europe/Athens", "WET": "Europe/Lisbon"}
 _MARKS = {
     "price_entsoe_xml": r"<(\w+:)?Publication_MarketDocument",
@@ -100,13 +101,14 @@ def read_prices(
                     if len(prices) > _MAX_PRICES:
                         raise ValueError(f"it is past the limit of {_MAX_PRICES:,} prices")
             except _FAULTS as error:
-                problem = f"the prices cannot be read ({cause(error)})"
+                why = "one is no number" if isinstance(error, ArithmeticError) else cause(error)
+                problem = f"the prices cannot be read ({why})"
                 raise context.refusal(problem, "Download them again.") from error
     return _in_order(_of_area(prices, area, str(path)), ", ".join(layouts), str(path))
 
 
 def _checked(price: _Price) -> _Price:
-    if not (0 <= price.start < price.end <= price.start + DAY < 2**32):
+    if not (_YEAR_2000 <= price.start < price.end <= price.start + DAY < 2**32):
         raise ValueError("a period is out of range")
     if not abs(price.per_mwh) <= _MAX_PER_MWH:
         raise ValueError(f"the price {price.per_mwh} is out of range")
@@ -191,7 +193,7 @@ def _entsoe_csv(source: Source, context: Context) -> Iterator[_Price]:
     )
     periods, *others = top.columns(header, context.report)
     (column,) = (each for each in others if fits(each.name, "Day-ahead*MWh"))
-    zone = _ZONES[re.findall(r"\((UTC|[CEW]ET)", periods.name)[0]]
+    zone = _ZONES[re.findall(r"\((UTC|[CEW]ET)", periods.name.upper())[0]]
     described = {"start": "MTU", "end": "MTU", "value": "price", "day_first": True}
     layout = layout_from("price_entsoe", described | {"timezone": zone})
     # The order of the rows tells the two passes of a repeated hour apart as well as its labels.
@@ -201,7 +203,7 @@ def _entsoe_csv(source: Source, context: Context) -> Iterator[_Price]:
     labels = {each.name: np.array(each.texts)[each.codes].tolist() for each in others}
     blank = [""] * len(figures)
     keys = list(zip(labels.get("Area", blank), labels.get("Sequence", blank), strict=True))
-    named = "".join(re.findall(r"([A-Z]{3})/MWh", column.name))
+    named = "".join(re.findall(r"([A-Z]{3})/MWH", column.name.upper()))
     for area, sequence in dict.fromkeys(keys):
         timed = timing.of(np.flatnonzero([key == (area, sequence) for key in keys]))
         rank = int("".join(re.findall(r"\d$", sequence)) or 1)

@@ -10,7 +10,7 @@ from offchain.meters.channels import Channel, Context, NotElectricityError
 from offchain.meters.descriptions import Layout, known_layouts
 from offchain.meters.eda import is_eda, read_eda
 from offchain.meters.green_button import read_green_button
-from offchain.meters.matching import Match, find_layout
+from offchain.meters.matching import Match, find_layout, lacking
 from offchain.meters.merging import merged
 from offchain.meters.nem12 import is_nem12, read_nem12
 from offchain.meters.prices import price_layout
@@ -19,9 +19,17 @@ from offchain.meters.sources import Source, files_of, sources_of
 from offchain.meters.table_files import Top, tops_of
 from offchain.meters.tabular import read_columns
 from offchain.meters.unknown import guessed
-from offchain.meters.vocabulary import OTHER_ENERGY, Direction, word_set, words
+from offchain.meters.vocabulary import (
+    EXPORT,
+    GENERATION,
+    IMPORT,
+    OTHER_ENERGY,
+    Direction,
+    word_set,
+    words,
+)
 from offchain.tables.files import unicode_encoding
-from offchain.tables.findings import Report
+from offchain.tables.findings import Report, listed, quoted
 
 # Called after each file with its name, its layout and what else was understood of it.
 OnFile = Callable[[str, str, list[str]], object]
@@ -100,7 +108,14 @@ def _channels(source: Source, layouts: Sequence[Layout], context: Context) -> li
             break
     if channels:
         return channels
-    found, columns = guessed(tops, context)
+    try:
+        found, columns = guessed(tops, context)
+    except InputError as error:
+        misfits = (
+            f"layout {quoted(own.name)} wants {listed(lacking(tops, own))}" for own in layouts
+        )
+        notes = (Fault(f"{text}, which is not there", file=source.file) for text in misfits)
+        raise InputError(*notes, *error.faults) from error
     _check_name(found, context)
     for role in ("import", "export", "value"):
         for column in found.roles(columns).get(role, ()):
@@ -125,8 +140,14 @@ def _known(top: Top, layouts: Sequence[Layout], context: Context) -> list[Channe
 
 def _is_lookalike(found: Match) -> bool:
     """Some layouts have such common headers that another's table may fit them by chance."""
-    reordered = found.layout.name == "octopus" and found.places["value"] != [0]
-    return reordered or (found.layout.name in _ANY_FUEL and found.leaves_a_direction())
+    name, places = found.layout.name, found.places
+    if name == "octopus" and places["value"] != [0]:
+        return True
+    if "value" in places and name in _ANY_FUEL:
+        return found.leaves_out(IMPORT | EXPORT | GENERATION)
+    if "export" in places:
+        return "net" in places
+    return found.leaves_out(EXPORT)
 
 
 def _check_name(found: Match, context: Context) -> None:

@@ -12,6 +12,7 @@ from offchain.meters.descriptions import Layout
 from offchain.meters.matching import Roles
 from offchain.meters.series import Ints
 from offchain.meters.vocabulary import (
+    GENERATION,
     OTHER_ENERGY,
     UNITS,
     Direction,
@@ -57,7 +58,12 @@ def are_rates(labels: list[str]) -> bool:
 def _register_direction(text: str, layout: Layout) -> Direction | None:
     """`None` for a register that is to be left out."""
     if not layout.cells.keys() & {"import_registers", "export_registers"}:
-        return None if _NOT_THE_METER.intersection(words(text)) else direction_in(text)
+        said = words(text)
+        if _NOT_THE_METER.intersection(said):
+            return None
+        # Only the grid's meter has tariff periods, so its "production" is export.
+        returned = "production" in said and _RATE.search(" ".join(said))
+        return "export" if returned else direction_in(text)
     if fits(text, layout.cells.get("other_registers", "")):
         return None
     if fits(text, layout.cells.get("export_registers", "")):
@@ -85,11 +91,21 @@ def electric_rows(roles: Roles, layout: Layout, context: Context) -> Roles:
                     remedy = "Describe the layout with import_registers and export_registers."
                     raise context.refusal(problem, remedy)
                 raise context.not_electricity(listed(others))
+            if others and role == "register":
+                _check_generation(column.texts, layout, context)
             if others:
                 context.warn("left out", f"the rows of {listed(others)} are left out")
                 keep = np.array(wanted)[column.codes]
                 roles = {key: [c.taken(keep) for c in columns] for key, columns in roles.items()}
     return roles
+
+
+def _check_generation(registers: list[str], layout: Layout, context: Context) -> None:
+    ways = [_register_direction(text, layout) for text in registers]
+    made = [text for text in registers if GENERATION.intersection(words(text))]
+    if made and "export" not in ways and "import_registers" not in layout.cells:
+        problem = f"it is unclear how much of {listed(made)} is fed into the grid"
+        raise context.refusal(problem, "Add the meter's export, or describe the layout.")
 
 
 def _meter_name(text: str) -> str:

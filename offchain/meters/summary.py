@@ -40,7 +40,7 @@ def summarise_meters(
     paths = files_of(files, report)
     if out and out.resolve() in {path.resolve() for path in paths}:
         raise InputError(Fault("this is one of the files to read", "Write to another.", str(out)))
-    priced = [path for path in paths if is_day_ahead(path) and path.suffix.lower() != ".zip"]
+    priced = [path for path in paths if path.suffix.lower() != ".zip" and is_day_ahead(path)]
     understood: list[Json] = []
 
     def on_file(file: str, layout: str, notes: list[str]) -> None:

@@ -51,6 +51,8 @@ OTHER_ENERGY = word_set(
     "gas gaz erdgas aardgas therm therms ccf m3 water wasser heat warme fernwarme reactive "
     "reactiva reattiva reactief blindenergie blindleistung varh kvarh kvar kva kvah"
 )
+_UNIT = re.compile(r"([kKM][wW][hH]?|[kK][vV][aA][rR]?[hH]?)(?![a-z])")
+_SPLIT_UNIT = re.compile(r"\b([kmg]|kilo|mega) wh?\b|\b[km]?wh? (h|hr|hours?)\b")
 _PHRASES = re.compile(r"\b(?:(fe?ed in|to grid)|(from grid))\b")
 
 
@@ -67,8 +69,8 @@ def folded(text: str) -> str:
 
 def words(text: str) -> list[str]:
     """The words of a header or a name, also where only a capital parts them."""
-    spaced = re.sub(r"(kWh|KWh|kW|MWh|kVA[Rr]?h?)", lambda m: f" {m[1].lower()} ", text[:200])
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", _unaccented(spaced)).casefold()
+    spaced = _UNIT.sub(lambda unit: f" {unit[0].lower()} ", _unaccented(text))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", spaced).casefold()
     joined = " ".join(re.findall(r"[^\W_]+", spaced))
     return _PHRASES.sub(lambda m: "export" if m[1] else "import", joined).split()
 
@@ -88,10 +90,11 @@ def fits(text: str, pattern: str) -> bool:
 
 
 def unit_in(text: str) -> Unit | None:
-    """The one unit that a header or a cell names. mWh and kW/h are left in doubt."""
-    if re.search(r"\bmWh?\b|(?i:w ?/ ?h\b|kw h\b)", text):
+    """The one unit that a header or a cell names. mWh, k Wh and kW/h are left in doubt."""
+    said = words(text)
+    if re.search(r"\bmWh?\b", text) or _SPLIT_UNIT.search(" ".join(said)):
         return None
-    named = {UNITS[word] for word in words(text) if word in UNITS}
+    named = {UNITS[word] for word in said if word in UNITS}
     return named.pop() if len(named) == 1 else None
 
 

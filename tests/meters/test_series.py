@@ -165,3 +165,21 @@ def test_a_daily_counter_loses_nothing_at_its_reset(desk):
 )
 def test_a_doubtful_sensor_is_refused(desk, name, values, said):
     assert said in desk.refusal(HISTORY, *history(name, values))
+
+
+def test_production_is_export_only_at_the_grids_meter(desk):
+    drawn = history("energy_consumption_tarif_1", [1, 2, 3])
+    series = desk.one(HISTORY, *drawn, *history("energy_production_tarif_1", [5, 5, 7]))
+    assert wh(series, "export") == [0, 2000]
+    assert "how much of" in desk.refusal(HISTORY, *drawn, *history("pv_yield", [5, 5, 7]))
+
+
+def test_a_gap_in_one_of_two_registers_is_missing(desk):
+    rows = map("{},{}".format, stamps(NOON, 4), [",1", "5,1", "6,2", "7,3"])
+    series = desk.one(f"{P1},Import T2 kWh", *rows)
+    assert (begins(series), wh(series)) == (("2026-06-01T12:15:00Z", 15), [2000, 2000])
+    day = "300,202606{:02}," + "1," * 48 + "A"
+    first, second = (f"200,N1,E1E2,1,{suffix},,M,Wh,30," for suffix in ("E1", "E2"))
+    days = [day.format(n) for n in (1, 2, 3)]
+    series = desk.one(first, days[0], days[2], second, *days)
+    assert wh(series) == [2] * 48 + [None] * 48 + [2] * 48

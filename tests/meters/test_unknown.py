@@ -20,7 +20,7 @@ def table(header, *cells):
     [
         (table("Interval start,Grid import (kWh),Feed-in (kWh)", "0.3,0", "0.1,0.2"), "10:00"),
         (table("Period end (UTC),Import W,Export W,Voltage", "1200,0,230", "400,800,231"), "11:45"),
-        (table("start,importKWh,exportKWh,Solar kWh,Cost", "0.3,0,1,1", "0.1,-0.2,1,1"), "10:00"),
+        (table("start,importKWh,export_kwH,Solar kWh,Cost", "0.3,0,1,1", "0.1,-0.2,1,1"), "10:00"),
         (table("von,Bezug kW,Bezug kWh,Einspeisung kWh", "1.2,0.3,0", "0.4,0.1,0.2"), "10:00"),
         (table("start,Import T1 Wh,Import T2 Wh,Export Wh", "300,0,0", "40,60,200"), "10:00"),
         (table("start,Usage,Export,Unit", "300,0,Wh", "100,200,Wh"), "10:00"),
@@ -53,6 +53,7 @@ def test_headers_that_leave_no_doubt_are_read(desk, lines, first):
     [
         (table("start,Import", "0.3", "0.1"), "the unit"),
         (table("start,Import kW/h", "0.3", "0.1"), "unclear"),
+        (table("start,Import k Wh", "0.3", "0.1"), "the unit"),
         (table("start,Import kWh,Export", "0.3,1", "0.1,1"), "the unit"),
         (table("start,Energy kWh", "0.3", "0.1"), "import from the grid or export"),
         (table("start,Net import kWh", "0.3", "0.1"), "import from the grid or export"),
@@ -66,7 +67,7 @@ def test_headers_that_leave_no_doubt_are_read(desk, lines, first):
         (table("start,Fuel,Usage kWh", "Gas,0.3", "Gas,0.1"), "not electricity"),
         (["start,Import kWh", "01/06/2026 12:00,1", "01/06/2026 12:15,2"], "day_first"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_a_doubt_is_refused_and_named(desk, lines, said):
     assert said in desk.refusal(*lines, timezone=BERLIN)
@@ -90,6 +91,11 @@ def test_the_printed_description_works_once_completed(desk):
     series = desk.one(*lines, timezone=BERLIN, layouts=layouts)
     assert (series.layout, begins(series)) == ("mine", ("2026-06-01T09:45:00Z", 15))
     assert wh(series) == [300, 100]
+
+
+def test_a_description_that_does_not_fit_is_named(desk):
+    layouts = read_layouts({"mine": {"end": "Zeit", "import": "Wret"}}, "community.toml")
+    assert "'mine' wants 'Wret'" in desk.refusal(*table("Zeit,Wert", "1", "2"), layouts=layouts)
 
 
 @pytest.mark.parametrize(
