@@ -21,7 +21,7 @@ Wheel = list[tuple[int, int]]  # each one's number and watts
 _DAY_SECONDS = 86_400
 # Their running products are the usual numbers of windows in a day: 12, 24, 48, 96, 288, 1,440.
 _RADICES = (2, 2, 3, 2, 2, 2, 3, 5)
-_GOLDEN = Fraction(987, 1597)
+_GOLDEN = 987, 1597
 
 
 def _turn_fractions(market: Market) -> tuple[Fraction, Fraction]:
@@ -35,7 +35,7 @@ def _turn_fractions(market: Market) -> tuple[Fraction, Fraction]:
     for radix in _RADICES:
         rest, digit = divmod(rest, radix)
         above, below = above * radix + digit, below * radix
-    return Fraction(above, below), turn * _GOLDEN % 1
+    return Fraction(above, below), Fraction(turn * _GOLDEN[0] % _GOLDEN[1], _GOLDEN[1])
 
 
 def pair_off(ties: Ties, totals_w: list[int], market: Market) -> Flows:

@@ -62,8 +62,10 @@ def make_optimal(book: MarketArrays, estimate_w: Integers) -> tuple[Integers, In
 
 
 def _within_bids(book: MarketArrays, estimate_w: Integers) -> Integers:
-    flow_w = np.maximum(estimate_w, 0)
-    left_w = book.hubs.total_w().tolist()
+    flow_w, most_w = np.maximum(estimate_w, 0), book.hubs.total_w()
+    if (book.peer_w(flow_w) <= most_w).all():
+        return flow_w
+    left_w = most_w.tolist()
     for pair in np.flatnonzero(flow_w):
         buyer, seller = book.pairs.buyer[pair], book.pairs.seller[pair]
         flow_w[pair] = kept_w = min(int(flow_w[pair]), left_w[buyer], left_w[seller])
@@ -73,27 +75,26 @@ def _within_bids(book: MarketArrays, estimate_w: Integers) -> Integers:
 
 
 def _open_moves(book: MarketArrays, flow_w: Integers) -> Arcs:
-    """First each pair's increase, then each trading pair's decrease, then the root's arcs."""
-    pairs, curves, root = book.pairs, book.hubs.curves, len(book.hubs)
+    """First each pair's increase, then each trading pair's decrease, then the root's arcs.
 
-    def with_root(hub: Integers, inward: Integers, price: Integers, room_w: Integers) -> Arcs:
-        is_inward = inward > 0
-        tail, head = np.where(is_inward, root, hub), np.where(is_inward, hub, root)
-        return Arcs(tail, head, inward * price, room_w)
-
-    used = np.flatnonzero(flow_w)
-    filled_w = np.clip(book.peer_w(flow_w)[curves.owner] - curves.start_w, 0, curves.width_w)
-    side = book.hubs.sign[curves.owner]
-    groups = (
-        Arcs(pairs.seller, pairs.buyer, pairs.tariff, np.full_like(flow_w, ENDLESS)),
-        Arcs(pairs.buyer[used], pairs.seller[used], -pairs.tariff[used], flow_w[used]),
-        with_root(curves.owner, side, curves.price, filled_w),
-        with_root(curves.owner, -side, curves.price, curves.width_w - filled_w),
-        with_root(np.arange(root), book.hubs.sign, book.hubs.utility_price, np.full(root, ENDLESS)),
+    Those are each step's emptying and filling, and each hub's trade with the utility.
+    """
+    pairs, hubs, curves, root = book.pairs, book.hubs, book.hubs.curves, len(book.hubs)
+    used, side = flow_w.nonzero()[0], hubs.sign[curves.owner]
+    filled_w = book.peer_w(flow_w)[curves.owner] - curves.start_w
+    filled_w = np.minimum(np.maximum(filled_w, 0), curves.width_w)
+    room_w = np.concatenate((filled_w, curves.width_w - filled_w, np.full(root, ENDLESS)))
+    some = room_w.nonzero()[0]
+    hub = np.concatenate((curves.owner, curves.owner, np.arange(root)))[some]
+    inward = np.concatenate((side, -side, hubs.sign))[some]
+    price = np.concatenate((curves.price, curves.price, hubs.utility_price))[some]
+    tail = np.where(inward > 0, root, hub)
+    return Arcs(
+        np.concatenate((pairs.seller, pairs.buyer[used], tail)),
+        np.concatenate((pairs.buyer, pairs.seller[used], hub + root - tail)),
+        np.concatenate((pairs.tariff, -pairs.tariff[used], inward * price)),
+        np.concatenate((np.full(len(flow_w), ENDLESS), flow_w[used], room_w[some])),
     )
-    columns = [np.concatenate(column) for column in zip(*groups, strict=True)]
-    is_open = columns[-1] > 0
-    return Arcs(*(column[is_open] for column in columns))
 
 
 def _push(book: MarketArrays, flow_w: Integers, cycle: list[int]) -> None:

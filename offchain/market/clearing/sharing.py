@@ -21,7 +21,9 @@ def shared_totals(ties: Ties) -> list[int]:
     totals_w = list(ties.least_w)
     for buying in (True, False):
         own = {g: taken_w[g] for g, w in enumerate(tied_w) if w and ties.buys(g) == buying}
-        if not own:
+        if sum(len(ties.groups[group]) for group in own) < 2:
+            for group, power_w in own.items():
+                totals_w[ties.groups[group][0]] += power_w
             continue
         # A path must lead from a group that gains to one that gives way, on either side.
         facing = {(s, b): power_w for (b, s), power_w in links.items()} if buying else links

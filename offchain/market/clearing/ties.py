@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from offchain.market.clearing.arrays import Integers, MarketArrays
+from offchain.market.clearing.residual import ENDLESS
 
 Flows = dict[tuple[int, int], int]  # watts by buyer and seller
 
@@ -43,9 +44,9 @@ def find_ties(book: MarketArrays, flow_w: Integers, prices: Integers) -> Ties:
     least_w, tied_w = traders.total_w(gain > 0), traders.total_w(gain == 0)
     # A hub trades at its highest buyer's price, or its lowest seller's.
     keenness = traders.sign * prices
-    best = np.full(len(book.hubs), np.iinfo(np.int64).min)
+    best = np.full(len(book.hubs), -ENDLESS)
     np.maximum.at(best, book.hub, keenness)
-    willing = np.flatnonzero((keenness == best[book.hub]) & (least_w + tied_w > 0))
+    willing = ((keenness == best[book.hub]) & (least_w + tied_w > 0)).nonzero()[0]
     hub_links = _tight_pairs(book, flow_w, best, book.hub[willing])
 
     partners: dict[int, list[int]] = defaultdict(list)
@@ -69,7 +70,7 @@ def find_ties(book: MarketArrays, flow_w: Integers, prices: Integers) -> Ties:
 def _tight_pairs(book: MarketArrays, flow_w: Integers, best: Integers, willing: Integers) -> Flows:
     pairs, is_willing = book.pairs, np.zeros(len(book.hubs), bool)
     is_willing[willing] = True
-    tight = np.flatnonzero(best[pairs.buyer] + best[pairs.seller] == pairs.tariff)
+    tight = (best[pairs.buyer] + best[pairs.seller] == pairs.tariff).nonzero()[0]
     tight = tight[is_willing[pairs.buyer[tight]] & is_willing[pairs.seller[tight]]]
     ends = zip(pairs.buyer[tight].tolist(), pairs.seller[tight].tolist(), strict=True)
     return dict(zip(ends, flow_w[tight].tolist(), strict=True))
