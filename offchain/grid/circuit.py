@@ -7,6 +7,7 @@ is ever inverted, so a closed switch is an ordinary branch whose flow is known.
 
 from collections import Counter
 from collections.abc import Iterable
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -90,8 +91,12 @@ class Circuit(Equations):
         return [self.index[bus]]
 
     def solve(self, injections_kva: Complexes, capacitors_on: Iterable[str] = ()) -> State:
-        shunt = self._shunt + self._banks(capacitors_on)
+        banks = self._banks(capacitors_on)
+        shunt = self._shunt if banks is None else self._shunt + banks
         power = injections_kva / BASE_KVA - self.load
+        with np.errstate(all="ignore"):
+            if swept := self._sweep(power, banks):
+                return State(swept[0], swept[1], power, shunt)
         try:
             return self._newton(self._unsolved(power.copy(), shunt))
         except NoPowerFlow:
@@ -108,7 +113,10 @@ class Circuit(Equations):
     def unloaded(self) -> tuple[Any, Complexes] | None:
         if len(self._controlled):
             return None
-        factors = factorised(self._linear + self.across.T @ diags_array(self._shunt) @ self.across)
+        try:
+            factors = factorised(self._linear + self.into @ diags_array(self._shunt) @ self.across)
+        except NoPowerFlow:  # A shunt in resonance, which only the load damps.
+            return None
         return factors, factors.solve(self._driven)
 
     def branch_ends(self) -> tuple[Any, Any]:
@@ -133,7 +141,8 @@ class Circuit(Equations):
             *(reactive.real, reactive.imag, 2 * held.real, 2 * held.imag),
         )
         # A copy, as threads share a circuit.
-        jacobian = self._jacobian.copy()
+        jacobian = copy(self._jacobian)
+        jacobian.data = jacobian.data.copy()
         jacobian.data[self._moving] = np.concatenate(moving)
         return factorised(jacobian)
 

@@ -1,7 +1,8 @@
 """What the balanced and the unbalanced circuit have in common.
 
 Both are a linear network of phasors with legs. A leg is a pair of terminals at which power is
-drawn or injected: a whole bus if balanced, and otherwise two of its nodes.
+drawn or injected: a whole bus if balanced, and otherwise two of its nodes. A fixed point on one
+factorisation solves the power flow, and Newton's method takes over where that does not settle.
 """
 
 from abc import ABC, abstractmethod
@@ -22,6 +23,11 @@ Reals = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
+
+_STEP_PU = 1e-11
+_MOST_SWEEPS = 60
+# Up to this many legs, a dense matrix is quicker than triangular solves.
+_MOST_DENSE_LEGS = 64
 
 # A bus and a trader's phases at it, where `None` is all of the bus.
 Place = tuple[str, str | None]
@@ -141,16 +147,51 @@ class Equations(ABC):
         net = power - self.varying.extra(voltages) if self.varying else power
         return (net / voltages).conj()
 
+    def _sweep(self, power: Complexes, banks: Complexes | None) -> tuple[Complexes, ...] | None:
+        """The phasors and the legs' voltages by a fixed point, unless it does not settle."""
+        if self.unloaded is None:
+            return None
+        (factors, phasors), (start, impedance) = self.unloaded, self._response
+        voltages, last_step = start, np.inf
+        for sweep in range(_MOST_SWEEPS):
+            currents = self.currents(power, voltages)
+            if banks is not None:
+                currents -= banks * voltages
+            before = voltages
+            if impedance is None:
+                voltages = start + self.across @ (change := factors.solve(self.into @ currents))
+            else:
+                voltages = start + impedance @ currents
+            step = np.abs(voltages - before).max(initial=0)
+            if step < _STEP_PU:
+                if impedance is not None:
+                    change = factors.solve(self.into @ currents)
+                return phasors + change, voltages
+            if sweep > 3 and not step < last_step:
+                break
+            last_step = step
+        return None
+
+    @cached_property
+    def _response(self) -> tuple[Complexes, Complexes | None]:
+        """The legs' voltages with no load and, if they are few, the impedances between them."""
+        assert self.unloaded is not None
+        factors, phasors = self.unloaded
+        if len(self.load) > _MOST_DENSE_LEGS:
+            return self.across @ phasors, None
+        impedance = self.across @ factors.solve(self.into.toarray().astype(complex))
+        return self.across @ phasors, impedance
+
     def _vary(self, loads: Sequence[Load], legs: Indices) -> None:
         kept = [at for at, load in enumerate(loads) if load.p_exponent or load.q_exponent]
         kept.sort(key=lambda at: repr(loads[at]))
         if kept:
             self.varying = VaryingLoads([loads[at] for at in kept], legs[kept], len(self.load))
 
-    def _banks(self, capacitors_on: Iterable[str]) -> Complexes | complex:
+    def _banks(self, capacitors_on: Iterable[str]) -> Complexes | None:
         """The admittance that these banks add to each leg."""
         if not (switched := set(capacitors_on)):
-            return 0j
+            return None
         on = np.array([bank.name in switched for bank in self.capacitors], float)
         return np.asarray(1j * (self.bank_kvar @ on) / BASE_KVA)
 

@@ -64,4 +64,4 @@ def check_phases(network: Network, bus: str, phases: str | None) -> None:
 
 
 def named(label: str) -> str:
-    return f"phases {label}" if "-" in label else f"phase {label}"
+    return f"phases {label}" if len(label) > 1 else f"phase {label}"

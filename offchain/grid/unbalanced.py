@@ -1,8 +1,7 @@
 """An unbalanced network as nodal equations, and its power flow.
 
-The unknowns are the voltages of the nodes to ground. A fixed point on one factorisation solves
-them, and Newton's method takes over near collapse. Both work on the change from no load, so that
-the huge admittance of a switch does not drown the mismatch in rounding.
+The unknowns are the voltages of the nodes to ground. The power flow works on their change from
+no load, so that the huge admittance of a switch does not drown the mismatch in rounding.
 """
 
 from collections import defaultdict
@@ -21,9 +20,8 @@ from offchain.grid.phases import legs_at
 
 BASE_VA = BASE_KVA * 1000
 
-_STEP_PU = 1e-11
 _NEWTON_STEP_PU = 1e-9
-_MOST_SWEEPS, _MOST_ITERATIONS = 60, 20
+_MOST_ITERATIONS = 20
 _ROUNDING_KVA = 1e-9
 # The matrices are symmetric in pattern, and their diagonal blocks are strong.
 _ORDER = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.1}
@@ -72,9 +70,12 @@ class UnbalancedCircuit(Equations):
 
     def solve(self, injections_kva: Complexes, capacitors_on: Iterable[str] = ()) -> State:
         power = injections_kva / BASE_KVA - self.load
-        shunt = np.zeros_like(power) + self._banks(capacitors_on)
+        banks = self._banks(capacitors_on)
+        shunt = np.zeros_like(power) if banks is None else banks
         with np.errstate(all="ignore"):
-            return self._sweep(power, shunt) or self._newton(power, shunt)
+            if swept := self._sweep(power, banks):
+                return State(swept[0], swept[1], power, shunt)
+            return self._newton(power, shunt)
 
     def factorise(self, state: State) -> Any:
         direct, mirrored = self._leg_slopes(state)
@@ -91,19 +92,6 @@ class UnbalancedCircuit(Equations):
 
     def _state(self, change: Complexes, power: Complexes, shunt: Complexes) -> State:
         return State(self._start + change, self._start_across + self.across @ change, power, shunt)
-
-    def _sweep(self, power: Complexes, shunt: Complexes) -> State | None:
-        voltages, last_step = self._start_across, np.inf
-        for sweep in range(_MOST_SWEEPS):
-            change = self._factors.solve(self._injected(power, shunt, voltages))
-            before, voltages = voltages, self._start_across + self.across @ change
-            step = np.abs((voltages - before).view(float)).max(initial=0)
-            if step < _STEP_PU:
-                return State(self._start + change, voltages, power, shunt)
-            if sweep > 3 and not step < last_step:
-                break
-            last_step = step
-        return None
 
     def _newton(self, power: Complexes, shunt: Complexes) -> State:
         change = np.zeros_like(self._start)

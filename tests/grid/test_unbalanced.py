@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from offchain.errors import InputError
-from offchain.grid import unbalanced
+from offchain.grid import equations
 from offchain.grid.flow import power_flow
 from offchain.grid.model import model_of
 from offchain.grid.network import Capacitor
@@ -82,7 +82,7 @@ def test_newtons_method_finds_what_the_sweeps_find(name, monkeypatch):
     grid = model_of(network, places)
     injections = grid.sites(places).spread(kva)
     swept = grid.solve(injections, ["switched"]).voltages
-    monkeypatch.setattr(unbalanced, "_MOST_SWEEPS", 0)
+    monkeypatch.setattr(equations, "_MOST_SWEEPS", 0)
     np.testing.assert_allclose(grid.solve(injections, ["switched"]).voltages, swept, 0, 1e-8)
 
 

@@ -4,20 +4,20 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
 from ledger_ui.charts import Chart, Colour, Kind, Point, Series
-from ledger_ui.explorer.feeder_layout import lay_out
-from ledger_ui.explorer.feeder_shapes import Attached, diagram
+from ledger_ui.explorer.feeder_shapes import Attached, diagram, served_pu
 from ledger_ui.explorer.site import Page, Problem, Site
 from ledger_ui.values import Data, kw, moment
 from offchain.errors import PeerwattError
 from offchain.grid.flow import Flow, NoPowerFlow
-from offchain.grid.network import Network
+from offchain.grid.network import Bus, Network
+from offchain.grid.phases import named
 from offchain.ledger.grid_store import Report, SecretGrid
 from offchain.ledger.record import WindowRecord
 from offchain.market.approval import approve_all, assess, flow_of, limit_names
 from offchain.market.payments import scheduled_injections_w
 from offchain.market.types import Approval, Clearing, Grid
 
-_COLOURS: dict[str, Colour] = {"cleared": "orange", "approved": "blue"}
+_COLOURS: dict[str, Colour] = {"cleared": "grey", "approved": "teal"}
 _NEAR_PU = 0.04
 _MOST_BARS = 40
 
@@ -33,10 +33,10 @@ def limits(site: Site, record: WindowRecord) -> Data | None:
         secret = None  # The grid's own page says what is wrong with the file.
     names = None
     if secret:
-        named = limit_names(secret.grid.network) if report.limit_ids else ()
-        names = [name for name in named if secret.limit_id(name) in report.limit_ids]
+        every = limit_names(secret.grid) if report.limit_ids else ()
+        names = [name for name in every if secret.limit_id(name) in report.limit_ids]
     return {
-        "status": "violated" if report.violated else "secure",
+        "status": report.status,
         "count": len(report.limit_ids),
         "binding": names,
         "capacitors_on": report.capacitor_bits.bit_count(),
@@ -54,6 +54,9 @@ def grid(site: Site, number: str) -> Page:
             "Whoever has the utility's files can pass their folder to peerwatt serve --networks.",
             back,
         )
+    if (network := secret.grid.network) is None:
+        message = "This market has no network, so its trades were not checked against one."
+        raise Problem(404, "Nothing to draw", message, back)
     record.names = {address: site.name(address) for address in record.bids}
     clearing, approval = record.clearing(), record.approval()
     if clearing is None or approval is None:
@@ -67,10 +70,11 @@ def grid(site: Site, number: str) -> Page:
         "approved": secret.with_capacitors(approval, Report.decode(record.report)),
         "cleared": approve_all(clearing),
     }
-    solved, figures = _solve(clearing, secret.grid, states)
+    solved, figures = _solve(clearing, secret.grid, network, states)
     data = {
         "window": record.number,
         "start": moment(record.terms.start),
+        "phases": network.phases,
         "limits": limits(site, record),
         "changed": states["approved"] != states["cleared"],
         "capacitors_on": states["approved"].capacitors_on,
@@ -78,10 +82,8 @@ def grid(site: Site, number: str) -> Page:
     }
     if not data["changed"]:
         solved.pop("cleared", None)
-    network = secret.grid.network
-    layout = lay_out(network)
     diagrams = {
-        state: diagram(network, layout, flow, [*_attached(record, secret.grid, states[state])])
+        state: diagram(network, flow, [*_attached(record, secret.grid, network, states[state])])
         for state, flow in solved.items()
     }
     return Page("grid.html", data, {"diagrams": diagrams, "charts": _charts(network, solved)})
@@ -92,20 +94,23 @@ def _secret(site: Site, record: WindowRecord) -> SecretGrid | None:
 
 
 def _solve(
-    clearing: Clearing, grid: Grid, states: Mapping[str, Approval]
+    clearing: Clearing, grid: Grid, network: Network, states: Mapping[str, Approval]
 ) -> tuple[dict[str, Flow], dict[str, Data]]:
     """Each state's power flow and its figures, leaving out one that the network cannot carry."""
     flows, figures = {}, {}
     for state, approval in states.items():
         with suppress(NoPowerFlow):
             flows[state] = flow = flow_of(clearing, grid, approval)
-            figures[state] = _flow_data(flow, assess(clearing, grid, approval).violated)
+            figures[state] = _flow_data(network, flow, assess(clearing, grid, approval).violated)
     return flows, figures
 
 
-def _flow_data(flow: Flow, broken: Sequence[str]) -> Data:
+def _flow_data(network: Network, flow: Flow, broken: Sequence[str]) -> Data:
+    served = [pu for phases in served_pu(network, flow).values() for pu in phases.values()]
     return {
         "broken": broken,
+        "lowest_pu": round(min(served), 6),
+        "highest_pu": round(max(served), 6),
         "loss_kw": round(flow.loss_kw, 3),
         "substation_kw": round(flow.substation_kva.real, 3),
         "voltages_pu": {bus: round(value, 6) for bus, value in flow.voltages_pu.items()},
@@ -114,13 +119,16 @@ def _flow_data(flow: Flow, broken: Sequence[str]) -> Data:
                 "branch": each.branch.name,
                 "kw": round(each.from_kva.real, 3),
                 "loading": None if each.loading is None else round(each.loading, 6),
+                "amperes": {label: round(value, 3) for label, value in each.amperes.items()},
             }
             for each in flow.branches
         ],
     }
 
 
-def _attached(record: WindowRecord, grid: Grid, approval: Approval) -> Iterator[Attached]:
+def _attached(
+    record: WindowRecord, grid: Grid, network: Network, approval: Approval
+) -> Iterator[Attached]:
     clearing = record.clearing()
     assert clearing is not None
     addresses = {name: address for address, name in record.names.items()}
@@ -132,39 +140,59 @@ def _attached(record: WindowRecord, grid: Grid, approval: Approval) -> Iterator[
             style, note = f"{style} cut", f"{note} of {kw(position.cleared_w)} cleared"
         elif not power_w:
             style = f"{style} idle"
-        yield Attached(grid.connections[name].bus, style, note, f"/accounts/{addresses[name]}")
-    for bank in grid.network.capacitors:
+        bus, phases = grid.connections[name].bus, grid.connections[name].phases
+        note += f", on {named(phases)}" if phases else ""
+        yield Attached(bus, name, style, note, f"/accounts/{addresses[name]}", phases)
+    for bank in network.capacitors:
         on = bank.name in approval.capacitors_on
         note = f"Capacitor bank {bank.name}, {bank.kvar:g} kvar: {'on' if on else 'off'}"
-        yield Attached(bank.bus, "bank" if on else "bank idle", note)
+        yield Attached(bank.bus, bank.name, "bank" if on else "bank idle", note)
 
 
 def _charts(network: Network, flows: Mapping[str, Flow]) -> list[Chart]:
-    voltages, loadings = [], []
-    for state, flow in reversed(list(flows.items())):
-        name, colour = f"As {state}", _COLOURS[state]
-        points = [Point(bus, round(value, 5)) for bus, value in flow.voltages_pu.items()]
-        voltages.append(Series(name, points, "scatter", colour))
-        shares = [(each.branch.name, each.loading) for each in flow.branches]
+    states = list(reversed(list(flows)))
+    served = {state: served_pu(network, flows[state]) for state in states}
+    labels = {label for buses in served.values() for phases in buses.values() for label in phases}
+    charts = [
+        _profile(network, served, label) for label in sorted(labels, key=lambda x: (len(x), x))
+    ]
+    loadings = []
+    for state in states:
+        shares = [(each.branch.name, each.loading) for each in flows[state].branches]
         points = [Point(line, round(100 * share, 2)) for line, share in shares if share is not None]
         kind: Kind = "bar" if len(points) <= _MOST_BARS else "scatter"
-        loadings.append(Series(name, points, kind, colour))
-    charts = [Chart("Voltage profile", "Bus", "p.u.", [*voltages, *_near_limits(network, flows)])]
+        loadings.append(Series(f"As {state}", points, kind, _COLOURS[state]))
     if loadings and loadings[0].points:
         if len(rated := loadings[0].points) > 1:
             loadings.append(_limit("Rating", [Point(point.x, 100) for point in rated]))
-        charts.append(Chart("Line loading", "Line", "% of rating", loadings))
+        title = "Line loading" + (", on the most loaded phase" if network.phases == 3 else "")
+        charts.append(Chart(title, "Line", "% of rating", loadings))
     return charts
 
 
-def _near_limits(network: Network, flows: Mapping[str, Flow]) -> Iterator[Series]:
+def _profile(
+    network: Network, served: Mapping[str, Mapping[str, Mapping[str, float]]], label: str
+) -> Chart:
+    """The voltages on one phase, in each state."""
+    series = []
+    voltages: list[float] = []
+    for state, buses in served.items():
+        found = {bus: phases[label] for bus, phases in buses.items() if label in phases}
+        points = [Point(bus, round(pu, 5)) for bus, pu in found.items()]
+        series.append(Series(f"As {state}", points, "scatter", _COLOURS[state]))
+        voltages += found.values()
+    limits = _near_limits([bus for bus in network.buses if bus.name in found], voltages)
+    title = f"Voltage profile of {named(label)}" if label else "Voltage profile"
+    return Chart(title, "Bus", "p.u.", [*series, *limits])
+
+
+def _near_limits(buses: Sequence[Bus], voltages: Sequence[float]) -> Iterator[Series]:
     """A limit that no voltage comes near would only flatten the profile."""
     sides = (
-        ("Upper limit", 1, {bus.name: bus.v_max_pu for bus in network.buses}),
-        ("Lower limit", -1, {bus.name: bus.v_min_pu for bus in network.buses}),
+        ("Upper limit", 1, {bus.name: bus.v_max_pu for bus in buses}),
+        ("Lower limit", -1, {bus.name: bus.v_min_pu for bus in buses}),
     )
-    voltages = [value for flow in flows.values() for value in flow.voltages_pu.values()]
-    for name, sign, levels in sides if voltages else ():
+    for name, sign, levels in sides:
         reach = max(sign * value for value in voltages) + _NEAR_PU
         if near := [Point(bus, level) for bus, level in levels.items() if sign * level <= reach]:
             yield _limit(name, near)
