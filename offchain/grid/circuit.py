@@ -91,7 +91,7 @@ class Circuit(Equations):
         return [self.index[bus]]
 
     def solve(self, injections_kva: Complexes, capacitors_on: Iterable[str] = ()) -> State:
-        banks = self._banks(capacitors_on)
+        banks = self.banks(capacitors_on)
         shunt = self._shunt if banks is None else self._shunt + banks
         power = injections_kva / BASE_KVA - self.load
         with np.errstate(all="ignore"):
@@ -133,7 +133,7 @@ class Circuit(Equations):
         return voltages * currents.conj() * BASE_KVA
 
     def factorise(self, state: State) -> Any:
-        shunt, load = self._leg_slopes(state)
+        shunt, load = self.leg_slopes(state)
         held = state.voltages[self._controlled]
         reactive = 1j / held.conj()
         moving = (

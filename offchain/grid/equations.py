@@ -6,7 +6,7 @@ factorisation solves the power flow, and Newton's method takes over where that d
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -23,6 +23,7 @@ Reals = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
+Response = Callable[[Complexes], Complexes]
 
 _STEP_PU = 1e-11
 _MOST_SWEEPS = 60
@@ -147,40 +148,33 @@ class Equations(ABC):
         net = power - self.varying.extra(voltages) if self.varying else power
         return (net / voltages).conj()
 
+    def in_use(self, shares: Any) -> Indices:
+        """The legs with a fixed load, or with an entry in this matrix of shares."""
+        used = (np.diff(shares.indptr) > 0) | (self.load != 0)
+        if self.varying:
+            used[self.varying.legs] = True
+        return np.flatnonzero(used)
+
     def _sweep(self, power: Complexes, banks: Complexes | None) -> tuple[Complexes, ...] | None:
-        """The phasors and the legs' voltages by a fixed point, unless it does not settle."""
+        """The phasors and the legs' voltages by the fixed point, unless it does not settle."""
         if self.unloaded is None:
             return None
-        (factors, phasors), (start, impedance) = self.unloaded, self._response
-        voltages, last_step = start, np.inf
-        for sweep in range(_MOST_SWEEPS):
-            currents = self.currents(power, voltages)
-            if banks is not None:
-                currents -= banks * voltages
-            before = voltages
-            if impedance is None:
-                voltages = start + self.across @ (change := factors.solve(self.into @ currents))
-            else:
-                voltages = start + impedance @ currents
-            step = np.abs(voltages - before).max(initial=0)
-            if step < _STEP_PU:
-                if impedance is not None:
-                    change = factors.solve(self.into @ currents)
-                return phasors + change, voltages
-            if sweep > 3 and not step < last_step:
-                break
-            last_step = step
-        return None
+        (factors, phasors), (start, respond) = self.unloaded, self._response
+        currents = fixed_point(start, respond, power, banks, self.varying)
+        if currents is None:
+            return None
+        change = factors.solve(self.into @ currents)
+        return phasors + change, start + self.across @ change
 
     @cached_property
-    def _response(self) -> tuple[Complexes, Complexes | None]:
-        """The legs' voltages with no load and, if they are few, the impedances between them."""
+    def _response(self) -> tuple[Complexes, Response]:
+        """The legs' voltages with no load, and what currents add to them."""
         assert self.unloaded is not None
         factors, phasors = self.unloaded
         if len(self.load) > _MOST_DENSE_LEGS:
-            return self.across @ phasors, None
+            return self.across @ phasors, lambda x: self.across @ factors.solve(self.into @ x)
         impedance = self.across @ factors.solve(self.into.toarray().astype(complex))
-        return self.across @ phasors, impedance
+        return self.across @ phasors, impedance.dot
 
     def _vary(self, loads: Sequence[Load], legs: Indices) -> None:
         kept = [at for at, load in enumerate(loads) if load.p_exponent or load.q_exponent]
@@ -188,14 +182,14 @@ class Equations(ABC):
         if kept:
             self.varying = VaryingLoads([loads[at] for at in kept], legs[kept], len(self.load))
 
-    def _banks(self, capacitors_on: Iterable[str]) -> Complexes | None:
+    def banks(self, capacitors_on: Iterable[str]) -> Complexes | None:
         """The admittance that these banks add to each leg."""
         if not (switched := set(capacitors_on)):
             return None
         on = np.array([bank.name in switched for bank in self.capacitors], float)
         return np.asarray(1j * (self.bank_kvar @ on) / BASE_KVA)
 
-    def _leg_slopes(self, state: State) -> tuple[Complexes, Complexes]:
+    def leg_slopes(self, state: State) -> tuple[Complexes, Complexes]:
         """The slopes of the current that each leg draws, in its voltage and in the conjugate."""
         voltages = state.voltages
         if self.varying is None:
@@ -203,6 +197,29 @@ class Equations(ABC):
         half = self.varying.growth(voltages) / 2
         power = state.power - self.varying.extra(voltages) + half
         return state.shunt + half.conj() / np.abs(voltages) ** 2, (power / voltages**2).conj()
+
+
+def fixed_point(
+    start: Complexes,
+    respond: Response,
+    power: Complexes,
+    banks: Complexes | None,
+    varying: VaryingLoads | None,
+) -> Complexes | None:
+    """The currents into some legs at which their voltages, `start` with no load, stand still."""
+    voltages, last_step = start, np.inf
+    for sweep in range(_MOST_SWEEPS):
+        currents = ((power - varying.extra(voltages) if varying else power) / voltages).conj()
+        if banks is not None:
+            currents -= banks * voltages
+        before, voltages = voltages, start + respond(currents)
+        step = np.abs(voltages - before).max(initial=0)
+        if step < _STEP_PU:
+            return currents
+        if sweep > 3 and not step < last_step:
+            break
+        last_step = step
+    return None
 
 
 def sparse(values: ArrayLike, rows: ArrayLike, columns: ArrayLike, shape: tuple[int, int]) -> Any:

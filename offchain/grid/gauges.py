@@ -64,7 +64,7 @@ class Sensitivity:
         self._circuit, self._gauges = circuit, gauges
         self._per_kva = 1 / (state.voltages * BASE_KVA)
         self._reals = 2 * len(state.phasors)
-        self._factors: Any = circuit.factorise(state)
+        self._state = state
         voltage, current, scale = gauges.parts(gauges.forms @ state.phasors)
         self._terms = voltage * current.conj() * scale
         self._by_voltage, self._by_current = current.conj() * scale, voltage * scale
@@ -73,10 +73,7 @@ class Sensitivity:
 
     def predict(self, change_kva: Complexes) -> Complexes:
         """Every reading after this change in each leg's injection."""
-        currents = np.zeros(self._circuit.size)
-        injected = self._circuit.into @ (change_kva * self._per_kva).conj()
-        currents[: self._reals] = injected.view(float)
-        moved = self._factors.solve(currents)[: self._reals].view(complex)
+        moved = self._moved((change_kva * self._per_kva).conj())
         voltage, current = (self._gauges.forms @ moved).reshape(2, -1)
         terms = self._by_voltage * voltage + self._by_current * current.conj()
         terms -= self._terms * (self._shrink * voltage).real
@@ -97,11 +94,26 @@ class Sensitivity:
         chosen[np.arange(len(gauges)), gauges] = factors
         return self._slopes(chosen)
 
+    @cached_property
+    def _factors(self) -> Any:
+        return self._circuit.factorise(self._state)
+
+    def _moved(self, currents: Complexes) -> Complexes:
+        """The change in the phasors from these currents into the legs."""
+        balance = np.zeros(self._circuit.size)
+        balance[: self._reals] = (self._circuit.into @ currents).view(float)
+        return np.asarray(self._factors.solve(balance)[: self._reals].view(complex))
+
+    def _by_form(self, weights: Complexes, terms: Indices | slice) -> tuple[Complexes, Complexes]:
+        """The slopes of the real part of these weighted terms, in their V and in their I."""
+        shrunk = (weights * self._terms[terms]).real * self._shrink[terms]
+        return weights * self._by_voltage[terms] - shrunk, (
+            weights * self._by_current[terms]
+        ).conj()
+
     def _slopes(self, factors: Complexes) -> Complexes:
         sums, forms = self._gauges.transposed
-        weights = (sums @ factors.T).T
-        by_voltage = weights * self._by_voltage - (weights * self._terms).real * self._shrink
-        by_form = np.concatenate((by_voltage, (weights * self._by_current).conj()), axis=-1)
+        by_form = np.concatenate(self._by_form((sums @ factors.T).T, slice(None)), axis=-1)
         seed = np.zeros((*factors.shape[:-1], self._circuit.size))
         slopes = (forms @ by_form.T).T
         seed[..., : self._reals : 2], seed[..., 1 : self._reals : 2] = slopes.real, -slopes.imag

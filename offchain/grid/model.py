@@ -1,7 +1,7 @@
 """The one way into either grid model: injections at places, power flows, limits and slopes."""
 
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from offchain.grid.gauges import Sensitivity
 from offchain.grid.limits import Limits
 from offchain.grid.network import Network
 from offchain.grid.phases import check_phases
+from offchain.grid.reduction import Reduction, pays
 from offchain.tables.findings import BadValueError, quoted
 
 __all__ = ["GridModel", "Place", "Sites", "model_of"]
@@ -36,14 +37,15 @@ class Sites:
 
 
 class GridModel:
-    def __init__(self, circuit: Equations, places: frozenset[Place]) -> None:
+    def __init__(self, circuit: Equations, limits: Limits, places: Sequence[Place]) -> None:
         self.circuit = circuit
         self.network = circuit.network
         self.capacitors = circuit.capacitors
-        self.limits = Limits(circuit, places)
+        self.limits = limits
         self._sites = lru_cache(maxsize=64)(self._new_sites)
         self.bank_sites = self.sites([(bank.bus, None) for bank in self.capacitors])
         self._bank_kvar = circuit.bank_kvar.T.tocsr()
+        self._places = places
 
     def has_bus(self, bus: str) -> bool:
         return bus in self.circuit.index
@@ -53,12 +55,15 @@ class GridModel:
 
     def solve(self, injections_kva: Complexes, capacitors_on: Iterable[str] = ()) -> State:
         """One input has one answer, or raises `NoPowerFlow`."""
-        return self.circuit.solve(injections_kva, capacitors_on)
+        return (self._reduction or self.circuit).solve(injections_kva, capacitors_on)
 
     def read(self, state: State) -> Complexes:
         return self.limits.gauges.read(state)
 
     def linearise(self, state: State) -> Sensitivity:
+        """Where the model was given places, slopes are for those and the banks alone."""
+        if self._reduction:
+            return self._reduction.linearise(state)
         return Sensitivity(self.circuit, state, self.limits.gauges)
 
     def bank_kvar(self, state: State) -> Reals:
@@ -71,6 +76,15 @@ class GridModel:
     def flow(self, state: State) -> Flow:
         return describe(self.circuit, state)
 
+    @cached_property
+    def _reduction(self) -> Reduction | None:
+        if not self._places:
+            return None
+        banks = ((bank.bus, None) for bank in self.capacitors)
+        legs = self.circuit.in_use(self.circuit.shares([*self._places, *banks]))
+        gauges = self.limits.gauges
+        return Reduction(self.circuit, gauges, legs) if pays(len(legs), gauges) else None
+
     def _new_sites(self, places: tuple[Place, ...]) -> Sites:
         _check(self.circuit, places)
         return Sites(self.circuit.shares(places))
@@ -79,12 +93,20 @@ class GridModel:
 def model_of(network: Network, places: Iterable[Place] = ()) -> GridModel:
     """Built once. A trader between two phases adds limits across its own terminals."""
     circuit = circuit_of(network)
-    between = [p for p in places if p[1] and "-" in p[1] and p[0] in circuit.index]
-    _check(circuit, between)
-    return _model(circuit, frozenset(between))
+    if network.phases == 1:
+        return _model(circuit, frozenset())
+    return _model(circuit, frozenset(place for place in places if place[0] in circuit.index))
 
 
-_model = lru_cache(maxsize=4)(GridModel)
+@lru_cache(maxsize=4)
+def _model(circuit: Equations, places: frozenset[Place]) -> GridModel:
+    ordered = sorted(places, key=repr)
+    _check(circuit, ordered)
+    between = frozenset(place for place in places if "-" in (place[1] or ""))
+    return GridModel(circuit, _limits(circuit, between), ordered)
+
+
+_limits = lru_cache(maxsize=4)(Limits)
 
 
 def _check(circuit: Equations, places: Iterable[Place]) -> None:

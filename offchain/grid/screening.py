@@ -136,10 +136,7 @@ class _Flows:
         self._model, self._judge = model, judge
         circuit = model.circuit
         self._sites = model.sites(places)
-        used = (np.diff(self._sites.shares.indptr) > 0) | (circuit.load != 0)
-        if circuit.varying:
-            used[circuit.varying.legs] = True
-        legs = np.flatnonzero(used)
+        legs = circuit.in_use(self._sites.shares)
         self._shares, self._load = self._sites.shares[legs] / BASE_KVA, circuit.load[legs]
         self._varying = circuit.varying and circuit.varying.among(legs)
         self._is_linear = circuit.unloaded is not None

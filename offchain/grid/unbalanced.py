@@ -70,7 +70,7 @@ class UnbalancedCircuit(Equations):
 
     def solve(self, injections_kva: Complexes, capacitors_on: Iterable[str] = ()) -> State:
         power = injections_kva / BASE_KVA - self.load
-        banks = self._banks(capacitors_on)
+        banks = self.banks(capacitors_on)
         shunt = np.zeros_like(power) if banks is None else banks
         with np.errstate(all="ignore"):
             if swept := self._sweep(power, banks):
@@ -78,7 +78,7 @@ class UnbalancedCircuit(Equations):
             return self._newton(power, shunt)
 
     def factorise(self, state: State) -> Any:
-        direct, mirrored = self._leg_slopes(state)
+        direct, mirrored = self.leg_slopes(state)
         used = np.flatnonzero((direct != 0) | (mirrored != 0))
         across = self.across[used]
         parts = (

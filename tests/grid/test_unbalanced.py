@@ -57,14 +57,17 @@ def test_traders_move_the_voltages_as_in_opendss(name):
 
 
 @pytest.mark.parametrize("name", TRADERS)
-def test_every_limits_slope_matches_a_central_difference(name):
+@pytest.mark.parametrize("reduced", [False, True])
+def test_every_limits_slope_matches_a_central_difference(name, reduced):
     network, places, kva = market(name)
-    grid = model_of(network, places)
+    grid = model_of(network, places if reduced else ())
     sites = grid.sites(places)
     linear = grid.linearise(grid.solve(sites.spread(kva), ["switched"]))
     every = np.arange(len(linear.readings))
     factors = np.exp(1j * every)
     gradients = sites.gather(linear.gradients(every, factors))
+    summed = sites.gather(linear.gradient(every, factors))
+    np.testing.assert_allclose(summed, gradients.sum(axis=0), 1e-6)
     for step in (*np.diag(np.abs(kva) / 100), *np.diag(1j * np.abs(kva) / 100)):
         up, down = (
             grid.read(grid.solve(sites.spread(kva + s), ["switched"])) for s in (step, -step)
