@@ -19,6 +19,7 @@ _LETTER_WIDTH, _LEAST_WIDTH, _LEAST_HEIGHT = 5.8, 42, 38
 _BUS_LETTERS, _TRADER_LETTERS, _MOST_LINES = 10, 16, 3
 # A loop runs this far to the left of a column and above a row, where there is no bus and no text.
 _BESIDE, _ABOVE = 12, 22
+_PADDING = RADIUS + _BESIDE + 5
 # A reading this near its limit, as a share of the room that it has, is drawn as close to it.
 NEAR = 0.8
 _LOADING_TOLERANCE = 1e-4
@@ -137,7 +138,7 @@ def _points(
     for bus, (column, row) in layout.cells.items():
         labels = (len(each.label) + 2 for each in markers[bus])
         letters = max(len(_short(bus, _BUS_LETTERS)), *labels, 0)
-        widths[column] = max(widths[column], round(letters * _LETTER_WIDTH) + RADIUS + _BESIDE)
+        widths[column] = max(widths[column], round(letters * _LETTER_WIDTH) + _PADDING)
         heights[row] = max(heights[row], len(markers[bus]) * LINE_HEIGHT + _ABOVE + 10)
     xs, ys = (list(accumulate(sizes, initial=MARGIN)) for sizes in (widths, heights))
     return {bus: (xs[c], ys[r]) for bus, (c, r) in layout.cells.items()}, (xs[-1], ys[-1])
