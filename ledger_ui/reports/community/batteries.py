@@ -15,7 +15,7 @@ from offchain.units import MILLION
 
 _RULES = {
     "own": "Each battery follows its own meter: it stores its home's surplus for its home's use.",
-    "market": "Each battery bids in the community, and values its energy by the day before.",
+    "market": "Each battery bids in the community, and values its energy by the days before.",
     "best": "The batteries follow a plan that knows the future. That is a bound on what any rule "
     "could gain, and no real battery reaches it.",
 }

@@ -179,15 +179,13 @@ def _add_choices(model: pyo.ConcreteModel, problem: Problem, windows: list[int])
 
 def _solve(model: pyo.ConcreteModel, seconds: float) -> bool:
     """Load HiGHS's solution into the model. Matrices reach it far sooner than Pyomo's own link."""
-    form = LinearStandardFormCompiler().write(model, mixed_form=True)
-    senses, limits = np.array([row.bound_type for row in form.rows]), np.array(form.rhs, float)
-    low, high = np.where(senses > 0, -np.inf, limits), np.where(senses < 0, np.inf, limits)
+    form = LinearStandardFormCompiler().write(model)
     most = np.array([np.inf if (top := each.ub) is None else top for each in form.columns])
     found = milp(
         form.c.toarray()[0],
         integrality=[each.is_binary() for each in form.columns],
         bounds=(0, most),
-        constraints=LinearConstraint(form.A, low, high),
+        constraints=LinearConstraint(form.A, ub=form.rhs),
         options={"time_limit": seconds, "mip_rel_gap": 1e-6},
     )
     if found.x is not None:

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 from contracts.limits import MAX_POWER_W, MAX_PRICE, MAX_STEPS
 from offchain.cases.case import Offer
 from offchain.community.batteries.strategy import BatteryState, PastWindow, Strategy
+from offchain.community.batteries.worth import DAY_SECONDS, DAYS
 from offchain.errors import Fault, InputError
 from offchain.market.battery import Battery
 from offchain.market.types import Bid, Pair, Side, Step
 from offchain.tables.findings import quoted
 from offchain.units import MILLION
 
-_WEEK_SECONDS = 7 * 86_400
 _FORM = 'Give None, or a side and steps of kW and price, such as ("buy", [(5, 0.12)]).'
 
 
@@ -119,7 +119,7 @@ class Bidder:
         price = float(paid / peer_w) if peer_w else None
         powers_kw = (utility_w - own_w) / 1000, peer_w / 1000, own_w / 1000
         self._history.append(PastWindow._make((start, *prices, price, *powers_kw)))
-        while (start - self._history[0].start).total_seconds() >= _WEEK_SECONDS:
+        while (start - self._history[0].start).total_seconds() >= DAYS * DAY_SECONDS:
             self._history.popleft()
         return own_w / 1000
 

@@ -6,7 +6,7 @@ from operator import neg
 import numpy as np
 
 from offchain.community.batteries.fleet import Fleet
-from offchain.community.batteries.worth import DAY_SECONDS, Past, Worth, appraise
+from offchain.community.batteries.worth import DAY_SECONDS, DAYS, Past, Worth, appraise, values
 from offchain.community.pool import Reals
 
 # Sellers' prices at which bids are added up, from the feed-in price to the most that buyers pay.
@@ -17,10 +17,16 @@ def trade(fleet: Fleet, past: Past, seconds: int) -> Reals:
     """The kWh put into each battery. A window sees itself and those before it, and none after."""
     day = max(DAY_SECONDS // seconds, 1)
     put, stored = np.zeros_like(past.own), np.zeros_like(fleet.energy_kwh)
+    days: list[Reals] = []
     for start in range(0, len(put), day):
-        today = past.rows(start, start + day)
-        worth = appraise(fleet, past.rows(start - day, start + day), len(today.price), day)
-        _clear_day(fleet, today, worth, stored, put[start : start + day])
+        today, known = past.rows(start, start + day), past.rows(start - DAYS * day, start + day)
+        count = len(today.price)
+        # The first day had no whole day behind it.
+        earlier = days[: DAYS - 1] if start > day else []
+        days = [values(fleet, known, count, day), *(each[:count] for each in earlier)]
+        _clear_day(
+            fleet, today, appraise(fleet, known, days, day), stored, put[start : start + day]
+        )
     return put
 
 

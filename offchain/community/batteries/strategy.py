@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from offchain.community.batteries.fleet import Fleet
-from offchain.community.batteries.worth import DAY_SECONDS, Past, Worth, appraise
+from offchain.community.batteries.worth import DAY_SECONDS, DAYS, Past, Worth, appraise, values
 from offchain.market.battery import Battery
 from offchain.market.types import Side
 from offchain.units import MILLION
@@ -38,7 +38,7 @@ class PastWindow(NamedTuple):
 
 @dataclass(frozen=True)
 class BatteryState:
-    """A battery before the window at `start`. `history` has up to a week of earlier windows.
+    """A battery before the window at `start`. `history` has up to two weeks of earlier windows.
 
     `can_buy_kw` and `can_sell_kw` keep it within its limits, whatever becomes of its open bids.
     """
@@ -64,7 +64,7 @@ Strategy = Callable[[BatteryState], Any]
 
 
 def market_strategy(state: BatteryState) -> tuple[Side, Steps] | None:
-    """Bid what stored energy is worth, if the coming day is like the day gone by.
+    """Bid what stored energy is worth, if the coming day is like those gone by.
 
     A trader bids on one side. It takes the one that gains more at the last window's price.
     """
@@ -72,7 +72,9 @@ def market_strategy(state: BatteryState) -> tuple[Side, Steps] | None:
     fleet = Fleet.of([Battery(state.battery_kwh, state.battery_kw, state.efficiency, wear)], hours)
     day = max(round(DAY_SECONDS / 60 / state.minutes), 1)
     past = _past(state, day)
-    bids = _ladders(state, appraise(fleet, past, 1, day))
+    ends = range(len(past.price), day, -day) or [len(past.price)]
+    days = [values(fleet, past.rows(0, end), 1, day) for end in ends]
+    bids = _ladders(state, appraise(fleet, past, days, day))
     lowest = state.feed_in_price
     highest = max(state.retail_price - state.tariff, lowest)
     latest = _price(state.history[-1]) if state.history else lowest
@@ -93,11 +95,11 @@ def _price(window: PastWindow) -> float:
 
 
 def _past(state: BatteryState, day: int) -> Past:
-    """A row for each window of the last day since the first that was seen, and for this one."""
+    """A row for each window since the first that was seen, and for this one."""
     hours = state.minutes / 60
     ago = {round((state.start - w.start).total_seconds() / 3600 / hours): w for w in state.history}
     rows = []
-    for back in range(min(max(ago, default=0), day), -1, -1):
+    for back in range(min(max(ago, default=0), DAYS * day), -1, -1):
         seen = ago.get(back) if back else None
         terms = seen or state
         prices = terms.retail_price, terms.feed_in_price, terms.tariff
@@ -115,18 +117,18 @@ def _past(state: BatteryState, day: int) -> Past:
 
 
 def _ladders(state: BatteryState, worth: Worth) -> dict[Side, Steps]:
-    """Buy up to each level's need, dearest level first, and sell down to it, cheapest first."""
-    hours, kept = state.minutes / 60, state.efficiency
-    needed, bids, asks = worth.needed[0, :, 0], worth.bids[:, 0], worth.asks[:, 0]
-    buying = np.clip((needed - state.stored_kwh)[::-1] / kept / hours, 0, state.can_buy_kw)
-    left = state.stored_kwh - np.append(needed[1:], 0)
-    selling = np.clip(left * kept / hours, 0, state.can_sell_kw)
+    """Fill the empty slices from the bottom up, or sell the full ones from the top down."""
+    hours, kept, tops_kwh = state.minutes / 60, state.efficiency, worth.tops_kwh[0]
+    buying = np.clip((tops_kwh - state.stored_kwh) / kept / hours, 0, state.can_buy_kw)
+    above_kwh = state.stored_kwh - np.append(0, tops_kwh[:-1])[::-1]
+    selling = np.clip(above_kwh * kept / hours, 0, state.can_sell_kw)
 
     def steps(totals_kw: Any, prices: Any) -> Steps:
-        widths = np.diff(totals_kw, prepend=0).tolist()
-        return [(kw, p / MILLION) for kw, p in zip(widths, prices.tolist(), strict=True) if kw > 0]
+        reached = dict(zip((prices.round() / MILLION).tolist(), totals_kw.tolist(), strict=True))
+        widths = np.diff(np.floor(np.array([0, *reached.values()]) * 1000 + 1e-6)) / 1000
+        return [(kw, price) for kw, price in zip(widths.tolist(), reached, strict=True) if kw > 0]
 
-    return {"buy": steps(buying, bids[::-1]), "sell": steps(selling, asks)}
+    return {"buy": steps(buying, worth.bids[0, 0]), "sell": steps(selling, worth.asks[0, 0, ::-1])}
 
 
 def _gain(state: BatteryState, side: Side, steps: Steps, price: float) -> float:
