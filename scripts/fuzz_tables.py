@@ -83,11 +83,25 @@ home,3,2026-06-21T12:00:00
 home,-1.125,2026-06-21T23:15:00
 """,
 }
+_OTHER_FORMS = {
+    "case.toml": SAMPLE["case.toml"] + "[market]\ntariff = 0.04\n[approval.weights]\nsolar = 2\n",
+    "traders.csv": SAMPLE["traders.csv"].replace("weight,", "zone,"),
+    "tariffs.csv": "buyer_zone,seller_zone,tariff\n,,EUR/kWh\nnorth,2.5,0.01\nTotal,,0.01\n",
+    "meters.csv": """time,member,meter,import_kwh,export_kwh,minutes
+2026-06-21T12:00Z,Bäckerei,A,2.5,0,
+2026-06-21T12:05Z,Bäckerei,A,1.5,0,
+2026-06-21T12:10Z,Bäckerei,A,1,0,5
+2026-06-21T12:00Z,Bäckerei,B,1,0,15
+2026-06-21T12:00Z,home,,0,0.5,15
+2026-06-21T12:00Z,home,,0,0.25,15
+""",
+}
 _VALUES = (
     *("", "0", "-0", "-1", "1,200", "1.200", "1e-320", "1e-9", "1e9", "1e999", "Inf", "NaN", "(5)"),
     *("9" * 5000, "2147483.647", "0.0000001", "\u0663", "\xb2", "#N/A", "=1+1", "'", "true", "[]"),
     *("03/04", "03/04/2026", "0001-01-01T00:00+23:59", "9999-12-31", "2026-10-25 02:30", "12:00"),
     *("2026-06-21T12:05", "1 May 2026 1:00 PM", "46194.5", "home", "station", "sell", "window"),
+    *("Total", "n/a", "kWh", "injection_kwh", "meter", "minutes", "zone", "phases", "time (UTC+1)"),
 )
 _PIECES = (*'",;|\t\r\n \0\x1a\x1b\ufeff\u2028=[]{}.<>&#\\', "\r\n", '""', *_VALUES)
 _ENCODINGS = ("utf-8",) * 6 + ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "cp932")
@@ -133,13 +147,14 @@ def _damaged_workbook(name: str, chance: random.Random) -> bytes:
 
 def damaged_case(chance: random.Random) -> dict[str, bytes]:
     """The sample's files, with one or two of them damaged."""
-    files = {name: text.encode() for name, text in SAMPLE.items()}
+    sample = SAMPLE | (_OTHER_FORMS if chance.random() < 0.3 else {})
+    files = {name: text.encode() for name, text in sample.items()}
     for name in chance.sample(list(SAMPLE), chance.choice((1, 1, 2))):
         del files[name]
         if name.endswith(".csv") and chance.random() < 0.15:
             data, name = _damaged_workbook(name, chance), name.replace(".csv", ".xlsx")
         else:
-            data = _mutated(SAMPLE[name], chance).encode(chance.choice(_ENCODINGS), "replace")
+            data = _mutated(sample[name], chance).encode(chance.choice(_ENCODINGS), "replace")
         if chance.random() < 0.1:
             at = chance.randrange(len(data) + 1)
             data = data[:at] + chance.randbytes(2) + data[at + chance.choice((0, 2, len(data))) :]

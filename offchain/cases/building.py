@@ -13,15 +13,15 @@ from offchain.tables.settings import read_keywords
 from offchain.tables.table import Folder
 
 _NETWORK_TABLES = "buses", "lines", "capacitors"
-_TABLES = "traders", "bids", "tariffs", "meters", *_NETWORK_TABLES
+_TABLES = "traders", "bids", "tariffs", "meters", "batteries", *_NETWORK_TABLES
 
 
 def build_case(*misplaced: object, network: object = None, **keywords: object) -> Case:
     """A case from its tables and the keys of `case.toml`, all by name.
 
-    The tables are `traders`, `bids`, `tariffs`, `meters`, `buses`, `lines` and `capacitors`: each a
-    frame, a list of dicts or a path. `network` is a pandapower net, a network file, or a case whose
-    network is taken. `weights` and `ancillary` are dicts.
+    The tables are `traders`, `bids`, `tariffs`, `meters`, `batteries`, `buses`, `lines` and
+    `capacitors`: each a frame, a list of dicts or a path. `network` is a pandapower net, a network
+    file, or a case whose network is taken. `weights` and `ancillary` are dicts.
     """
     if misplaced:
         remedy = "Write traders=..., bids=... and so on."

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, tzinfo
 
+from offchain.market.battery import Battery
 from offchain.market.tariffs import Rates
 from offchain.market.types import Grid, Market, Metering, Side
 
@@ -51,3 +52,4 @@ class Case:
     rates: Rates = field(default_factory=Rates)
     timezone: tzinfo = UTC
     wholesale_price: int | None = None
+    batteries: Mapping[str, Battery] = field(default_factory=dict)

@@ -56,9 +56,10 @@ class Averaging:
         """Those of the windows at `starts`, which are in order, and those that have no time."""
         found: dict[tuple[Start, str], dict[Meter, Reading]] = {}
         meters: dict[str, list[Meter]] = {}
+        known = set(starts)
         for meter in self._series:
             meters.setdefault(meter[0], []).append(meter)
-            for start, reading in self._of_meter(meter, starts):
+            for start, reading in self._of_meter(meter, starts, known):
                 found.setdefault((start, meter[0]), {})[meter] = reading
         return WindowRows(
             (start, trader, self._total(start, parts, meters[trader]))
@@ -66,18 +67,24 @@ class Averaging:
         )
 
     def _of_meter(
-        self, meter: Meter, starts: Sequence[datetime]
+        self, meter: Meter, starts: Sequence[datetime], known: set[datetime]
     ) -> Iterable[tuple[Start, Reading]]:
         rows, times = self._series[meter], self._times[meter]
         if None in rows:
             yield None, self._mean([rows[None]], [0], self._seconds)
         places: dict[datetime, list[int]] = {}
+        plain = not (self._is_energy or self._has_short_rows)
         for place, time in enumerate(times):
+            row = rows[time]
+            # The usual table has one mean for each window, which needs no working out.
+            if plain and time in known and row["net"] is not None and not row["minutes"]:
+                yield time, Reading(row["net"], row, self._column)
+                continue
             before = bisect_right(starts, time)
             if before and _seconds(starts[before - 1], time) < self._seconds:
                 places.setdefault(starts[before - 1], []).append(place)
             else:
-                self.strays.append(rows[time])
+                self.strays.append(row)
         for start, inside in places.items():
             own = [rows[times[place]] for place in inside]
             offsets = [_seconds(start, times[place]) for place in inside]
@@ -132,6 +139,8 @@ class Averaging:
 
     def _total(self, start: Start, parts: dict[Meter, Reading], meters: list[Meter]) -> Reading:
         first = next(iter(parts.values()))
+        if len(meters) == 1 and abs(first.power_w or 0) <= MAX_POWER_W:
+            return first
         if any(part.power_w is None for part in parts.values()):
             return first._replace(power_w=None)
         for meter in meters:

@@ -22,7 +22,7 @@ _ADVICE = (
     "which is converted. What was drawn must be negative."
 )
 START_HEADERS = "time", "start", "timestamp", "datetime", "start_time", "interval_start"
-_METERS = "meter_id", "meter_number", "meter_no", "mpan", "serial"
+_METERS = "meters", "meter_id", "meter_number", "meter_no", "mpan", "serial"
 
 Meter = tuple[str, str]  # the trader, and its meter's name
 
@@ -51,18 +51,18 @@ def meter_forms(trader: Callable[[str], str], clock: Clock) -> Forms:
             kind = Quantity(-most if len(names) == 1 else Decimal(0), most, places, f"{unit}$")
             advice = _ADVICE if len(names) == 1 else ""
             figures = (Column(f"{name}_{unit}", kind, gappy=True, advice=advice) for name in names)
-            forms.append([shared[0], *figures, *shared[1:], optional("unit", _same_unit(unit))])
+            forms.append([shared[0], *figures, *shared[1:], _unit_column(unit)])
     return forms
 
 
-def _same_unit(unit: str) -> Callable[[str], str]:
+def _unit_column(unit: str) -> Column:
     def read(cell: str) -> str:
         if keyword(bare(cell)) != unit:
             problem = f"{quoted(cell)} is not the unit that the readings' header names"
             raise BadValueError(problem, "Give one unit for all, in the header: injection_kwh.")
         return unit
 
-    return read
+    return Column("unit", read, required=False, aliases=("units",))
 
 
 def refuse_stray_times(table: Table) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
+from offchain.cases.batteries import add_batteries
 from offchain.cases.case import Case, CaseWindow
 from offchain.cases.entries import Entries, read_entries
 from offchain.cases.feeder import Feeder, read_feeder, read_lone_network
@@ -103,6 +104,7 @@ def assemble(folder: Folder, settings: Settings, name: str, without: Collection[
     warn_of_readings(entries, windows)
     if feeder is None:
         _warn_of_no_network(folder, settings, entries)
+    windows, batteries = add_batteries(folder, feeder, windows)
     ancillary = {**ANCILLARY_RATES, **settings.section("tariffs.ancillary")}
     return Case(
         values.get("name") or name,
@@ -114,6 +116,7 @@ def assemble(folder: Folder, settings: Settings, name: str, without: Collection[
         Rates(**settings.section("tariffs"), ancillary=dict(sorted(ancillary.items()))),
         settings.clock.zone,
         values.get("tariffs.wholesale_price"),
+        batteries,
     )
 
 

@@ -84,14 +84,19 @@ def plants_fit(units: Sequence[Unit]) -> bool:
     return len(_side(units, "plant", MAX_SELLERS)) <= MAX_SELLERS
 
 
+def _is_usable(name: str) -> bool:
+    """A bare number says nothing, and there must be room to add one."""
+    is_word = name[:1].isalnum() and any(map(str.isalpha, name)) and name.isprintable()
+    return is_word and len(name.encode()) < MAX_NAME_BYTES - 8
+
+
 def _named(units: Sequence[Unit]) -> Iterator[Unit]:
     """Each keeps its name, unless it has none that tells it from the others."""
     counts = Counter(loosely(unit.name) for unit in units)
     taken: set[str] = set()
     for unit in units:
         name = " ".join(unit.name.split())
-        usable = name[:1].isalpha() and name.isprintable() and len(name.encode()) < MAX_NAME_BYTES
-        if not usable or counts[loosely(name)] > 1:
+        if not _is_usable(name) or counts[loosely(name)] > 1:
             name = f"{'buyer' if unit.kind == 'load' else 'seller'}-{unit.bus}"
         stem, number = name, 1
         while loosely(name) in taken:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import dropwhile, islice, zip_longest
 from pathlib import Path
 
@@ -41,6 +41,7 @@ class Header:
     cells: list[str]
     score: int = 0
     units: tuple[str, ...] = ()
+    _spellings: dict[bool, list[set[str]]] = field(default_factory=dict, init=False)
 
     def body(self) -> Rows:
         if (own := self.number) is None:
@@ -59,9 +60,17 @@ class Header:
         cell, unit = self.cells[place], self.unit(place)
         return f"{cell.partition('(')[0].partition('[')[0].strip()} ({unit})" if unit else cell
 
+    def spellings(self, of_time: bool) -> list[set[str]]:
+        """Each column's keywords, with its unit and without. That of a time may name UTC."""
+        if of_time not in self._spellings:
+            cells = map(without_utc, self.cells) if of_time else self.cells
+            keys = [{header_key(c), header_key(self.label(n))} for n, c in enumerate(cells)]
+            self._spellings[of_time] = keys
+        return self._spellings[of_time]
+
 
 def _keys(column: Column) -> list[str]:
-    return [keyword(name) for name in (column.name, *column.aliases)]
+    return [header_key(name) for name in (column.name, *column.aliases)]
 
 
 def _best_row(sheet: Sheet, known: set[str]) -> Header:
@@ -120,15 +129,13 @@ def _with_units(header: Header, forms: Forms) -> Header:
     has_unit = any(is_unit(cell) for key, cell in under if key in figures) or (
         any(map(is_unit, others)) and not any(key in figures for key, _ in under)
     )
-    return replace(header, units=tuple(cells)) if has_unit else header
+    only_dashes = any(cells) and not "".join(cells).strip("-\u2013\u2014")
+    return replace(header, units=tuple(cells)) if has_unit or only_dashes else header
 
 
 def _places_of(column: Column, header: Header) -> list[int]:
     """Where the column's own name stands, or else the first of its aliases that is there."""
-    spellings = []
-    for place, cell in enumerate(header.cells):
-        text = without_utc(cell) if isinstance(column.kind, Clock) else cell
-        spellings.append({header_key(text), header_key(header.label(place))})
+    spellings = header.spellings(isinstance(column.kind, Clock))
     found = ([n for n, keys in enumerate(spellings) if key in keys] for key in _keys(column))
     return next(filter(None, found), [])
 

@@ -12,6 +12,8 @@ from contracts.limits import MAX_POWER_W, MAX_PRICE, MAX_TARIFF
 from offchain.tables.findings import BadValueError, quoted
 
 _PLAIN = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d{1,3})?", re.ASCII)
+# Nearly every cell is spelt so, and needs no tidying.
+_SIMPLE = re.compile(r"-?\d{1,12}(?:\.(\d{1,9}))?", re.ASCII)
 _GROUPED = re.compile(
     r"[+-]?[1-9]\d{0,2}(?P<gap>[., '\u2019])\d{3}((?P=gap)\d{3})*((?!(?P=gap))[.,]\d+)?", re.ASCII
 )
@@ -55,6 +57,10 @@ def marks_of(cells: Iterable[str], default: Marks) -> Marks:
     decimal: set[str] = set()
     thousands: set[str] = set()
     for cell in cells:
+        if simple := _SIMPLE.fullmatch(cell):
+            if simple[1] and not isinstance(cell, Typed) and not _EITHER_WAY.fullmatch(cell):
+                decimal.add(".")
+            continue
         text = _tidy(cell, _CURRENCY)
         if isinstance(cell, Typed) or _EITHER_WAY.fullmatch(text):
             continue
@@ -70,6 +76,8 @@ def marks_of(cells: Iterable[str], default: Marks) -> Marks:
 
 
 def _decimal(cell: str, marks: Marks, unit: str) -> Decimal:
+    if marks.decimal == "." and _SIMPLE.fullmatch(cell):
+        return Decimal(cell)
     text = _tidy(cell, unit)
     doubt = None if isinstance(cell, Typed) else _EITHER_WAY.fullmatch(text)
     if doubt and doubt[1] == marks.thousands:
@@ -104,21 +112,24 @@ class Quantity:
         if self.unbounded and cell.lower() in _INFINITE:
             return math.inf, ""
         exact = _decimal(cell, marks, self.unit)
-        if (
-            not _EXACT.subtract(self.low, _FLOAT_NOISE)
-            < exact
-            < _EXACT.add(self.high, _FLOAT_NOISE)
-        ):
+        if not self.low <= exact <= self.high and not self._is_noise(exact):
             size = "too large" if exact > self.high else "too small"
             problem = f"{quoted(cell)} is {'negative' if exact < 0 <= self.low else size}"
             remedy = f"Give a number from {self.low:f} to {self.high:f}"
             raise BadValueError(problem, remedy + (", or Inf." if self.unbounded else "."))
         if self.places is None:
             return float(min(max(exact, self.low), self.high)) + 0.0, ""
-        whole = round(exact.scaleb(self.places, _EXACT))
+        scaled = exact.scaleb(self.places, _EXACT)
+        whole = round(scaled)
+        if whole == scaled:
+            return whole, ""
         kept = _EXACT.divide(whole, 10**self.places)
         same = abs(kept - exact) < _FLOAT_NOISE
         return whole, "" if same else f"{quoted(cell)} is rounded to {kept:f}"
+
+    def _is_noise(self, exact: Decimal) -> bool:
+        """Whether it passes a bound by no more than the arithmetic of floats does."""
+        return any(abs(exact - bound) < _FLOAT_NOISE for bound in (self.low, self.high))
 
 
 def real(low: str, high: str, unit: str = "", unbounded: bool = False) -> Quantity:

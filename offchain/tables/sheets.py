@@ -59,7 +59,8 @@ def text_sheets(text: str, file: str) -> list[Sheet]:
     # Empty rows do not count as rows, but some programs put one after every line.
     if lines > 3 * sizes.MAX_ROWS:
         raise too_many_rows(file, sizes.MAX_ROWS)
-    return [Sheet(partial(_rows, text, each, file), lines, separator=each) for each in ",;\t|"]
+    separators = [",", *(each for each in ";\t|" if each in text)]
+    return [Sheet(partial(_rows, text, each, file), lines, separator=each) for each in separators]
 
 
 def _lines(text: str, ended: list[bool]) -> Iterator[str]:

@@ -228,21 +228,24 @@ def _fitted(column: Column, label: str, cells: Cells) -> Column:
 
 def _fill(table: Table, column: Column, cells: list[str], marks: Marks) -> None:
     name = column.name
-    seen: dict[tuple[type, str], tuple[Any, str] | BadValueError] = {}
-    for row, cell in zip(table.rows, cells, strict=True):
-        key = type(cell), cell
-        if key not in seen:
-            try:
-                seen[key] = column.read(cell, marks)
-            except BadValueError as error:
-                seen[key] = error
-        outcome = seen[key]
-        if isinstance(outcome, BadValueError):
-            row.faulty += (name,)
-            table.fault(row, name, outcome.problem, outcome.remedy)
-            if table.report.is_full(table.file):
-                raise InputError
+    # Equal texts are read once, unless one is typed as a number and another is not.
+    keys: Sequence[Hashable] = cells
+    if len(set(map(type, filter(None, cells)))) > 1:
+        keys = [(type(cell), cell) for cell in cells]
+    clean: dict[Hashable, Any] = {}
+    for row, key, cell in zip(table.rows, keys, cells, strict=True):
+        if key in clean:
+            row[name] = clean[key]
             continue
-        row[name], warning = outcome
+        try:
+            row[name], warning = column.read(cell, marks)
+        except BadValueError as error:
+            row.faulty += (name,)
+            table.fault(row, name, error.problem, error.remedy)
+            if table.report.is_full(table.file):
+                raise InputError from error
+            continue
         if warning:
             table.warn("rounded", row, name, warning)
+        else:
+            clean[key] = row[name]

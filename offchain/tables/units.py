@@ -1,6 +1,7 @@
 """The units that headers name, so that figures in another unit are never taken for ours."""
 
 import re
+from functools import lru_cache
 
 from offchain.tables.words import keyword
 
@@ -27,7 +28,12 @@ def is_unit(cell: str) -> bool:
 
 def header_key(cell: str) -> str:
     """A header's keyword, less a unit in brackets that only repeats ours."""
-    if found := _WITH_UNIT.fullmatch(cell[:200]):
+    return _key_of(cell[:200])
+
+
+@lru_cache(1024)
+def _key_of(cell: str) -> str:
+    if found := _WITH_UNIT.fullmatch(cell):
         name, unit = keyword(found[1]), bare(found[2])
         last = keyword(re.split(r"[_ ]", found[1].strip())[-1])
         repeats = keyword(unit) in _OURS and name.endswith(keyword(unit))

@@ -74,6 +74,7 @@ LAYOUTS = {
     "padded cells": cells(lambda cell: f" {cell}\xa0"),
     "decimal commas": decimal_commas,
     "a row of units": lambda rows: [rows[0], [*map(unit_of, rows[0])], *rows[1:]],
+    "a row of dashes": lambda rows: [rows[0], ["-"] * len(rows[0]), *rows[1:]],
     "n/a": cells(lambda cell: cell or "n/a"),
     "dashes": cells(lambda cell: cell or "\u2013"),
     "NULL": cells(lambda cell: cell or "NULL"),

@@ -37,6 +37,10 @@ def reading(request, tmp_path):
     return read
 
 
+def of_the_market(case):
+    return [warning for warning in case.warnings if "cannot see single phases" not in warning]
+
+
 def case_with(meters, start=START, **changes):
     traders = [("home", "buy", 0.3), ("roof", "sell", 0.08)]
     rows = [{"trader": n, "side": side, "utility_price": price} for n, side, price in traders]
@@ -180,11 +184,11 @@ def test_a_case_warns_of_a_doubtful_size_or_sign(home, roof, words):
 def test_a_slip_in_a_cases_readings_moves_no_money_in_silence(name, deviations, words):
     case = read_case(FAULTS / name / "case")
     assert [row["deviation_net"] for row in api.solve(case)["windows"][0]["traders"]] == deviations
-    assert [words in warning for warning in case.warnings] == ([True] if words else [])
+    assert [words in warning for warning in of_the_market(case)] == ([True] if words else [])
 
 
 def test_a_feed_in_price_near_zero_makes_no_other_price_look_like_cents():
-    assert read_case(FAULTS / "false-unit-warnings" / "case").warnings == ()
+    assert of_the_market(read_case(FAULTS / "false-unit-warnings" / "case")) == []
 
 
 @pytest.mark.parametrize(

@@ -103,6 +103,19 @@ def test_too_many_plants_are_merged_by_bus_or_else_stay_fixed(cigre, case, tmp_p
     assert result_of("flow", tmp_path / "b")["load_kw"] == pytest.approx(fixed_kw)
 
 
+def test_an_opendss_model_brings_all_its_files(case):
+    assert peerwatt("new", case, "--from", "european_lv").status == 0
+    assert (case / "network" / "Master.dss").is_file()
+    assert_peers_trade(result_of("solve", case))
+
+
+def test_a_community_is_written_on_request(case):
+    status, out, _ = peerwatt("new", case, "--community")
+    assert (status, (case / "community.toml").is_file()) == (0, True)
+    assert "Members: 8" in out
+    assert "synthetic" in out
+
+
 @needs_published
 @pytest.mark.parametrize("name", ["case16ci", "case18", "case533mt_hi"])
 def test_peers_trade_on_matpowers_own_cases(case, name):
