@@ -4,6 +4,8 @@ from offchain.tables.sizes import MEGABYTE
 
 MAX_CSV_BYTES = 3_000 * MEGABYTE
 MAX_UNPACKED_BYTES = 500 * MEGABYTE
+# Readings pack far less tightly than this.
+MAX_SWELLING = 200
 MAX_FILES = 20_000
 MAX_XML_TAGS = 4_000_000
 MAX_COLUMNS = 4_000

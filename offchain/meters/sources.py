@@ -125,12 +125,15 @@ def _unpacked(source: Source, report: Report, room: list[int], depth: int) -> It
         if any(part.filename == "[Content_Types].xml" for part in parts):
             yield source
             return
-        room[0] -= sum(part.file_size for part in parts)
+        size = sum(part.file_size for part in parts)
+        swells = size > max(limits.MAX_SWELLING * source.size, sizes.MAX_FILE_BYTES)
+        room[0] -= size
         room[1] -= len(parts)
-        if min(room) < 0 or depth >= _MAX_DEPTH:
+        if swells or min(room) < 0 or depth >= _MAX_DEPTH:
             problem = (
                 f"the archive unpacks past the limit of {limits.MAX_UNPACKED_BYTES:,} bytes, "
-                f"{limits.MAX_FILES:,} files or {_MAX_DEPTH} levels"
+                f"{limits.MAX_SWELLING} times its size, {limits.MAX_FILES:,} files "
+                f"or {_MAX_DEPTH} levels"
             )
             raise InputError(Fault(problem, "Unpack it yourself, if you trust it.", source.file))
         for part in parts:

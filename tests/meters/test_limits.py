@@ -36,11 +36,12 @@ LAUGHS = b'<?xml version="1.0"?><!DOCTYPE a [<!ENTITY b "bb"><!ENTITY c "&b;&b;"
         (claiming(2**31, zipped("a.csv", "x")), "unpacks past the limit"),
         (claiming(10, zipped("a.csv", "0" * 10**6)), "cannot be read"),
         (claiming(2**31, zipped("[Content_Types].xml", "x")), "workbook unpacks past"),
+        (claiming(60_000_000, zipped("a.csv", "x")), "200 times its size"),
         (NESTED, "3 levels"),
         (LAUGHS, "entities"),
         (b"<a>" * (limits.MAX_XML_TAGS + 1), "tags"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_a_file_that_swells_is_refused(desk, data, said):
     (desk.folder / "file").write_bytes(data)
