@@ -6,14 +6,13 @@ from dataclasses import dataclass, replace
 
 from offchain.community.accounts import Accounts, settle
 from offchain.community.batteries.running import (
-    Progress,
     Rule,
     Schedule,
     schedule,
-    silent,
     with_batteries,
 )
 from offchain.community.batteries.sizing import Sizing, try_sizes
+from offchain.community.progress import Progress, silent
 from offchain.community.stress import Cuts, Stress, check_grid, estimate_cuts
 from offchain.community.types import Community
 from offchain.errors import Fault, InputError

@@ -9,6 +9,7 @@ from pathlib import Path
 from offchain.cases.feeder import Feeder, read_feeder
 from offchain.community.members import Roll, assign_meters, read_roll
 from offchain.community.prices import PriceFiles, check_prices, read_tariffs, utility_prices
+from offchain.community.progress import Progress, silent
 from offchain.community.readings import choose_windows, lay_out
 from offchain.community.settings import FILE, Options, read_settings
 from offchain.community.types import Billing, Community, Member
@@ -17,6 +18,8 @@ from offchain.grid.network import Network
 from offchain.grid.phases import check_phases
 from offchain.meters.descriptions import read_layouts
 from offchain.meters.reading import read_meters
+from offchain.meters.series import Series
+from offchain.meters.sources import files_of
 from offchain.tables.files import files_in, find_file
 from offchain.tables.findings import BadValueError, Report, Warn, listed, quoted
 from offchain.tables.settings import Settings
@@ -27,7 +30,10 @@ _OWN_FILES = FILE, "members.csv", "members.xlsx", *_NETWORK_FILES
 
 
 def read_community(
-    sources: Sequence[str | Path], options: Options, warn: Warn | None = None
+    sources: Sequence[str | Path],
+    options: Options,
+    warn: Warn | None = None,
+    progress: Progress = silent,
 ) -> Community:
     """Raises `InputError` with all that is wrong. The small files are checked before the meters."""
     report = Report()
@@ -41,8 +47,7 @@ def read_community(
     check_prices(files, [member for member, _ in roll.listed], settings, options)
     report.raise_faults()
 
-    layouts = read_layouts(values.get("layouts", {}), settings.file)
-    series = read_meters(exports, report, values.get("timezone"), layouts, roll.directions)
+    series = _read_exports(exports, settings, roll, progress)
     owned = assign_meters(roll, series, report)
     members = tuple(member for member, _ in owned)
     tariff, zones = read_tariffs(folder, members, settings)
@@ -85,6 +90,20 @@ def _open(paths: list[Path], report: Report) -> tuple[Folder, list[Path]]:
             remedy = "Put the exports in a folder meters/, or give them as meters.csv."
             raise InputError(Fault("the community has no meter readings", remedy, str(path)))
     return Folder(Path(), report, given={}), paths
+
+
+def _read_exports(
+    exports: list[Path], settings: Settings, roll: Roll, progress: Progress
+) -> list[Series]:
+    zone, described = settings.values.get("timezone"), settings.values.get("layouts", {})
+    layouts, files = read_layouts(described, settings.file), len(list(files_of(exports, Report())))
+    with progress("Reading the meters", files) as count:
+        left = iter(range(files))  # An archive holds more files than it counts for.
+
+        def on_file(*_: object) -> object:
+            return next(left, None) is not None and count()
+
+        return read_meters(exports, settings.report, zone, layouts, roll.directions, on_file)
 
 
 def _name(folder: Folder) -> str:

@@ -10,8 +10,8 @@ from ledger_ui.reports.files import PAGE, prepare, save
 from ledger_ui.reports.page import Report
 from ledger_ui.reports.parts import Tile, counted
 from offchain.community import results
-from offchain.community.batteries.running import Progress, silent
 from offchain.community.outcome import BatteryOptions, Outcome, work_out
+from offchain.community.progress import Progress, silent
 from offchain.community.reading import read_community
 from offchain.community.settings import Options
 from offchain.tables.findings import Warn
@@ -33,8 +33,7 @@ def share_community(
     progress: Progress = silent,
 ) -> results.Json:
     notes: list[str] = []
-    with progress("Reading the meters", 1):
-        community = read_community(sources, options, notes.extend)
+    community = read_community(sources, options, notes.extend, progress)
     warn(tuple(notes))
     if out:
         prepare(out, (PAGE, *_FILES))

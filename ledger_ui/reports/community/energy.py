@@ -1,5 +1,6 @@
 """The sections on energy: a typical day, self-sufficiency, and the readings that are missing."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -73,8 +74,22 @@ def data(outcome: Outcome, notes: Sequence[str]) -> Section:
     bars = series("Missing", days.labels, gaps, "bar", "red")
     chart = Chart("Missing readings, by day", "", "Readings", [bars])
     table = Table("", "Members with gaps or estimates", header, rows, texts=2)
-    cautions = [note for note in notes if not note.startswith("readings are missing")]
-    return Section("data", "Missing data", "", [finding], [chart], [table], cautions)
+    cautions = [_shown(note) for note in notes if not note.startswith("readings are missing")]
+    return Section(
+        "data",
+        "Missing data, and other notes" if cautions else "Missing data",
+        "",
+        [finding],
+        [chart],
+        [table],
+        cautions,
+    )
+
+
+def _shown(note: str) -> str:
+    """The report goes to a meeting, so a file is named without the organiser's folders."""
+    path = re.match(r"(?:[A-Z]:)?[^:']*[/\\](?=[^/\\:]+:)", note)
+    return f"in {note[path.end() :]}" if path else note
 
 
 def _longest_gap(community: Community, column: int) -> str | None:
@@ -83,4 +98,6 @@ def _longest_gap(community: Community, column: int) -> str | None:
     if not len(edges):
         return None
     start, end = map(community.windows.local, edges[np.argmax(np.diff(edges))])
-    return f"{start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M}"
+    return " to ".join(
+        f"{each.day}\xa0{each:%b}\xa0{each:%Y}\xa0{each:%H:%M}" for each in (start, end)
+    )

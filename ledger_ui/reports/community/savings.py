@@ -149,6 +149,8 @@ def price_rules(outcome: Outcome) -> Section:
         "Middle gives each side half. Market is the price that an auction would reach: buyers "
         "gain all while energy is left over, and sellers gain all while it is scarce.",
     ]
+    if outcome.storage:
+        findings.append("These gains are those of sharing alone, with the batteries running.")
     if holders := sum(bool(member.share) for member in community.members):
         findings.append(f"Energy goes by fixed shares, which {counted(holders, 'member')} hold.")
     header = ["Rule", "Seller's mean price", "Buyers gain", "Sellers gain", "Sellers' part"]

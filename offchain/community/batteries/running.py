@@ -1,7 +1,5 @@
 """Running a community's batteries by a rule, and what its meters would then have shown."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -11,16 +9,11 @@ from offchain.community.batteries.fleet import Fleet
 from offchain.community.batteries.market import trade
 from offchain.community.batteries.worth import DAY_SECONDS, Past
 from offchain.community.pool import Reals
+from offchain.community.progress import Progress, silent
 from offchain.community.sharing import Columns
 from offchain.community.types import Community, Reading, UtilityPrice
 
 Rule = Literal["own", "market", "best"]
-# Given what is being done and its number of steps, a context whose value counts one step.
-Progress = Callable[[str, int], AbstractContextManager[Callable[[], object]]]
-
-
-def silent(what: str, steps: int) -> AbstractContextManager[Callable[[], object]]:
-    return nullcontext(lambda: None)
 
 
 @dataclass(frozen=True, eq=False)

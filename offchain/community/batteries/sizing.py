@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from offchain.community.accounts import settle
-from offchain.community.batteries.running import Progress, Rule, schedule, with_batteries
+from offchain.community.batteries.running import Rule, schedule, with_batteries
+from offchain.community.progress import Progress
 from offchain.community.types import Community
 from offchain.errors import InputError
 from offchain.market.battery import HOURS, Battery
