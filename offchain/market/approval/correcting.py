@@ -8,6 +8,7 @@ from offchain.grid.equations import Flags, Indices, Reals
 from offchain.market.approval.goal import Goal
 from offchain.market.approval.problem import Decision, Point, Problem, Watts
 from offchain.market.approval.solver import Deadline
+from offchain.market.approval.tangents import worth_a_row
 
 # Given a point, some limits and the room in each: a decision, and which of them it fills.
 Rule = Callable[[Point, Indices, Reals], tuple[Decision, Flags] | None]
@@ -50,9 +51,8 @@ def corrected(
         watched = np.isin(broken, limits)
         if moved_w <= _ROUNDING_W or passes >= _PATIENT_PASSES:
             aims[broken[watched]] -= overshoot[broken[watched]]
-        new = broken[~watched]
-        worst = new[np.argsort(-overshoot[new], kind="stable")]
-        limits = np.concatenate((limits, worst[: _LIMITS_A_PASS * (passes + 1)]))
+        most = _LIMITS_A_PASS * (passes + 1)
+        limits = np.concatenate((limits, worth_a_row(problem, broken[~watched], overshoot, most)))
     return found
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from offchain.grid.equations import Flags, Indices, Reals
 from offchain.market.approval.goal import Goal, Score
 from offchain.market.approval.problem import Decision, Point, Problem
+from offchain.market.approval.rounding import branch, dive, dive_in_core
 from offchain.market.approval.solver import MIP_GAP, Deadline, Solution, Solver
 from offchain.market.approval.tangents import PLANNED_EXCESS, Tangents
 
@@ -21,6 +22,7 @@ BANK_COST = 1e-3
 
 _MOST_ROUNDS = 100
 _MOST_BRANCHINGS = 3
+_CORE_TRADES = 1200
 _HALF_WATT_KW = 5e-4
 
 
@@ -70,8 +72,10 @@ class Program:
         self._modes: Indices = np.zeros(0, np.intp)
         self._mode_traders: Indices = np.zeros(0, np.intp)
         self._balance_traders()
+        self._charge_whole_cuts()
         physical = np.concatenate((self._scheduled, self._banks, self._violation))
         self._tangents = Tangents(problem, goal, solver, physical)
+        self.is_large = len(problem.trades) > 2 * _CORE_TRADES
         self._frozen = False
         self._allowed = 0.0
         self._priced: tuple[Point, Prices] | None = None
@@ -94,7 +98,7 @@ class Program:
         if plan is not None:
             by_limit = self._tangents.note_prices()
             if np.isinf(self._radius_kw):
-                limits, minimums = np.flatnonzero(by_limit), -self._solver.prices(self._minimums)
+                limits, minimums = np.flatnonzero(by_limit), self._minimum_prices()
                 self._priced = self._point, Prices(limits, by_limit[limits], minimums)
         return plan
 
@@ -153,38 +157,51 @@ class Program:
         relaxed = self._relax()
         if relaxed is None or relaxed.objective >= cutoff:
             return None
-        reduced_costs = self._solver.reduced_costs()
-        best = self._dive(relaxed)
-        for _ in range(_MOST_BRANCHINGS):
+        doubt = -self._solver.reduced_costs()
+        if not (self.is_large and relaxed.fractions(self._binaries).any()):
+            best = self._dive(relaxed)
+        elif thorough:
+            best = self._dive(self._fix(self._binaries, self._point_binaries))
+        else:
+            best = self._round(relaxed, doubt)
+        for _ in range(1 if self.is_large else _MOST_BRANCHINGS):
             if best and (not thorough or best.objective <= relaxed.objective * (1 + MIP_GAP)):
                 break
-            branched = self._solver.branch(self._binaries, relaxed, reduced_costs, best)
+            branched = branch(self._solver, self._binaries, relaxed, doubt, best)
             if branched is None or (best and branched.objective >= best.objective * (1 - 1e-6)):
                 break
             if not self._tighten(branched):
                 return branched
-            # It broke limits that had no rows yet, but its choices may still be good.
-            binaries = self._binaries[self._binaries < len(branched.values)]
-            mended = self._dive(self._fix(binaries, branched.values[binaries].round()))
+            mended = self._mend(branched)
             if mended and (best is None or mended.objective < best.objective):
                 best = mended
         return best
 
     def _dive(self, solution: Solution | None) -> Solution | None:
-        """Fix one fractional binary after another, each at the cheaper of its two values."""
-        while solution and (fractions := solution.fractions(self._binaries)).any():
-            column = self._binaries[[np.argmax(fractions)]]
-            nearer = float(solution.values[column[0]].round())
-            before, other = solution.objective, None
-            solution = self._fix(column, nearer)
-            if solution is None or solution.objective > before * (1 + MIP_GAP / 10):
-                other = self._fix(column, 1 - nearer)
-                if other and (solution is None or other.objective < solution.objective):
-                    solution = other
-                elif solution:
-                    solution = self._fix(column, nearer)
+        solution = dive(solution, lambda: self._binaries, self._fix)
         self._freeze(False)
         return solution
+
+    def _mend(self, whole: Solution) -> Solution | None:
+        """It may break limits that had no rows yet, but its choices may still be good."""
+        binaries = self._binaries[self._binaries < len(whole.values)]
+        return self._dive(self._fix(binaries, whole.values[binaries].round()))
+
+    def _round(self, relaxed: Solution, doubt: Reals) -> Solution | None:
+        """Dive first among the trades that the relaxation was least sure of."""
+        problem = self._problem
+        per_kw = doubt[self._cut] / self._unit_kw
+        kinds = np.flatnonzero(problem.whole), np.flatnonzero(~problem.whole)
+        ranked = (kind[np.argsort(-per_kw[kind], kind="stable")] for kind in kinds)
+        fractional = kinds[0][relaxed.fractions(self._cut[problem.whole]) > 0]
+        trades = np.concatenate((fractional, *(each[: _CORE_TRADES // 2] for each in ranked)))
+        traders = np.union1d(
+            problem.side_trader[np.isin(problem.side_trade, trades)], self._mode_traders
+        )
+        own = (columns[traders] for columns in (self._scheduled, self._backup, self._unserved))
+        core = np.unique(np.concatenate((self._cut[trades], *own, self._banks, self._modes)))
+        rough = dive_in_core(self._solver, relaxed, core, self._binaries)
+        return (rough and self._mend(rough)) or self._dive(self._relax())
 
     def _fix(self, binaries: Indices, values: Reals | float) -> Solution | None:
         self._solver.bound(binaries, values, values)
@@ -194,12 +211,15 @@ class Program:
     def _binaries(self) -> Indices:
         return np.concatenate((self._choices, self._modes))
 
+    @property
+    def _point_binaries(self) -> Reals:
+        backed = (self._point.scheduled_w <= self._problem.min_w)[self._mode_traders]
+        return np.concatenate((choices_of(self._problem, self._point.decision), backed), dtype=float)
+
     def _freeze(self, frozen: bool) -> None:
         """Hold every binary where the point has it, or let them all go."""
         self._frozen = frozen
-        backed = (self._point.scheduled_w <= self._problem.min_w)[self._mode_traders]
-        held = np.concatenate((choices_of(self._problem, self._point.decision), backed))
-        bounds = (held.astype(float),) * 2 if frozen else (0, 1)
+        bounds = (self._point_binaries,) * 2 if frozen else (0, 1)
         self._solver.bound(self._binaries, *bounds)
 
     def _tighten(self, solution: Solution) -> bool:
@@ -207,6 +227,8 @@ class Program:
         above = values[self._scheduled] > self._min_kw + _HALF_WATT_KW
         overshooting = above & (values[self._backup] > _HALF_WATT_KW)
         overshooting[self._mode_traders] = False
+        _, trades, traders = self._shortfalls
+        overshooting[traders[solution.fractions(self._cut[trades]) > 0]] = False
         if overshooting.any():
             self._add_modes(np.flatnonzero(overshooting))
         return self._tangents.tighten(values) or bool(overshooting.any())
@@ -221,6 +243,33 @@ class Program:
         self._solver.add_rows(cleared_kw, cleared_kw, scheduled, cuts, (each, self._backup, -ones))
         unserved = each, self._unserved, ones
         self._minimums = self._solver.add_rows(self._min_kw, np.inf * ones, scheduled, unserved)
+
+    def _charge_whole_cuts(self) -> None:
+        """A share of a whole cut costs that share of the shortfall that all of it would leave.
+
+        Whole solutions keep this anyway. Without it, the relaxation cuts each just to a minimum.
+        """
+        problem = self._problem
+        spare_w = problem.totals_w(problem.cleared_w) - problem.min_w
+        short_w = problem.cleared_w[problem.side_trade] - spare_w[problem.side_trader]
+        sides = np.flatnonzero(problem.whole[problem.side_trade] & (short_w > 0))
+        trades, traders = problem.side_trade[sides], problem.side_trader[sides]
+        each, ones = np.arange(len(sides)), np.ones(len(sides))
+        rows = self._solver.add_rows(
+            0,
+            np.inf * ones,
+            (each, self._backup[traders], ones),
+            (each, self._unserved[traders], ones),
+            (each, self._cut[trades], -short_w[sides] / 1000),
+        )
+        self._shortfalls = rows, trades, traders
+
+    def _minimum_prices(self) -> Reals:
+        rows, trades, traders = self._shortfalls
+        prices = -self._solver.prices(np.concatenate((self._minimums, rows)))
+        own, shared = np.split(prices, [len(self._minimums)])
+        np.add.at(own, traders, shared * (self._point.cut_w[trades] > 0))
+        return own
 
     def _add_modes(self, traders: Indices) -> None:
         """Either a trader has no backup, or it is scheduled no more than its minimum."""

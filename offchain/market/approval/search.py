@@ -16,6 +16,7 @@ from offchain.market.approval.turns import take_turns
 
 _MOST_CHOICES = 30
 _FRUITLESS_CHOICES = 6
+_CHOICES_WHEN_LARGE = 2
 _MOST_PASSES = 40
 _PATIENT_PASSES = 25
 _ROUNDING_KW = 0.002
@@ -43,6 +44,9 @@ class Search:
             if not self._deadline.seconds_left or fruitless == _FRUITLESS_CHOICES:
                 return
             before = self.best
+            is_enough = self._program.is_large and len(self._tried) >= _CHOICES_WHEN_LARGE
+            if is_enough and before is not self._unsettled:
+                return
             chosen = self._choose(point)
             if chosen is None and point is self.best:
                 return

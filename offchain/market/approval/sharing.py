@@ -17,6 +17,7 @@ from offchain.market.approval.goal import Goal
 from offchain.market.approval.problem import Decision, Point
 from offchain.market.approval.program import Prices, unit_costs
 from offchain.market.approval.solver import Deadline, Entries
+from offchain.market.approval.tangents import without_faint
 
 # Cuts whose costs differ by this share are tied. A narrower share is for when that costs too much.
 _TIES = (0.01, 0.001, 1e-6)
@@ -74,7 +75,7 @@ class _Ties:
         self, best: Point, prices: Prices, tied: Flags, burden: Reals, cut_cost: Reals
     ) -> None:
         self._problem = problem = best.problem
-        self._prices = prices
+        self._best, self._prices = best, prices
         parts = np.split(tied, [len(problem.trades), len(problem.trades) + len(problem.traders)])
         self._cuts, self._backups, self._unserved = (np.flatnonzero(part) for part in parts)
         self._loaders = problem.loaders(burden)
@@ -98,8 +99,8 @@ class _Ties:
         self._held = is_needy | is_pressed & (best.scheduled_w <= problem.min_w + _AT_MINIMUM_W)
 
     def step(self, point: Point, limits: Indices, room: Reals) -> tuple[Decision, Flags] | None:
-        """Solve for the change in each column."""
-        problem, size = self._problem, len(self._most_kw)
+        """Solve for the change in each column. The flow moves little, so old slopes serve."""
+        problem, best, size = self._problem, self._best, len(self._most_kw)
         now_w = (
             point.cut_w[self._cuts],
             point.decision.backup_w[self._backups],
@@ -107,7 +108,7 @@ class _Ties:
             problem.totals_w(point.cut_w)[self._owners],
         )
         now_kw = np.concatenate(now_w) / 1000
-        slopes = self._by_column(np.array([point.slopes(n) for n in limits.tolist()]))
+        slopes = self._by_column(without_faint(np.array([best.slopes(n) for n in limits.tolist()])))
         costs = self._curvature * now_kw
         costs -= self._prices.of_limits @ slopes[: len(self._prices.limits)]
         scale = np.maximum(np.abs(slopes).max(axis=1), 1e-9)

@@ -14,23 +14,8 @@ from offchain.grid.equations import Indices, Reals
 Entries = tuple[Indices, Indices, Reals]  # rows, columns, values
 
 MIP_GAP = 1e-3
-_WHOLE = 1e-6
-_WIDE_GAP = 0.1
-# How many binaries, and how many other columns, may leave the bound where the relaxation has them.
-_CORE, _WIDE_CORE = (60, 250), (200, 1000)
+WHOLE = 1e-6
 _LP_OPTIONS = {"presolve": "off", "simplex_dual_edge_weight_strategy": 1}
-_MIP_OPTIONS = {
-    "mip_rel_gap": MIP_GAP,
-    # A count of nodes, unlike a time, stops at the same answer on every machine.
-    "mip_max_nodes": 200,
-    # On programs this small, each of these costs more than it saves.
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_detect_symmetry": False,
-    "mip_pscost_minreliable": 0,
-}
-# These pay only where rounding the relaxation has left a wide gap.
-_WIDE_OPTIONS = ("mip_heuristic_run_rins", "mip_heuristic_run_rens", "mip_allow_restart")
 
 
 class Deadline:
@@ -53,7 +38,7 @@ class Solution:
     def fractions(self, binaries: Indices) -> Reals:
         """How far each is from 0 or 1, and exactly 0 where it is whole."""
         distance = np.abs(self.values[binaries] - self.values[binaries].round())
-        return np.where(distance > _WHOLE, distance, 0)
+        return np.where(distance > WHOLE, distance, 0)
 
 
 class Solver:
@@ -61,7 +46,7 @@ class Solver:
 
     def __init__(self, deadline: Deadline) -> None:
         self.deadline = deadline
-        self._highs = _highs(_LP_OPTIONS)
+        self._highs = new_highs(_LP_OPTIONS)
         self._costs: Reals = np.zeros(0)
         self._rows: Indices = np.zeros(0, np.intp)
         self._rows_made = 0
@@ -124,7 +109,7 @@ class Solver:
             highs.setOptionValue("time_limit", highs.getRunTime() + seconds_left)
             highs.run()
             if highs.getModelStatus() == statuses.kOptimal:
-                return _solution(highs)
+                return solution_of(highs)
             if highs.getModelStatus() in (statuses.kInfeasible, statuses.kTimeLimit):
                 break
             highs.clearSolver()  # A basis gone bad: once more from cold.
@@ -139,44 +124,17 @@ class Solver:
         duals: Reals = np.array(self._highs.getSolution().col_dual)
         return np.abs(duals)
 
-    def branch(
-        self, binaries: Indices, relaxed: Solution, reduced_costs: Reals, start: Solution | None
-    ) -> Solution | None:
-        """Branch and cut over the columns that the relaxation was least sure of."""
-        doubt = -reduced_costs
-        if start is not None:
-            doubt[np.abs(start.values[: len(doubt)] - relaxed.values) > _WHOLE] = np.inf
-        others = np.setdiff1d(np.arange(len(doubt)), binaries)
-        is_wide = start is None or start.objective > relaxed.objective * (1 + _WIDE_GAP)
-        core = zip((binaries, others), _WIDE_CORE if is_wide else _CORE, strict=True)
-        settled = np.concatenate([_surest(columns, doubt, spared) for columns, spared in core])
-        options = _MIP_OPTIONS | dict.fromkeys(_WIDE_OPTIONS, is_wide)
-        highs = _highs(options | {"time_limit": self.deadline.seconds_left / 2})
-        highs.passModel(self._highs.getLp())
-        values = relaxed.values[settled]
-        highs.changeColsBounds(len(settled), settled, values, values)
-        kinds = np.full(len(binaries), highspy.HighsVarType.kInteger)
-        highs.changeColsIntegrality(len(binaries), binaries, kinds)
-        if start is not None:
-            highs.setSolution(len(start.values), np.arange(len(start.values)), start.values)
-        highs.run()
-        found = highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
-        return _solution(highs) if found else None
+    def program(self) -> Any:
+        """A copy, as HiGHS holds it."""
+        return self._highs.getLp()
 
 
-def _surest(columns: Indices, doubt: Reals, spared: int) -> Indices:
-    """All but the `spared` most doubtful of those that the relaxation holds at a bound."""
-    known = columns[columns < len(doubt)]
-    at_bound = known[doubt[known] < -1e-9]
-    return at_bound[np.argsort(-doubt[at_bound], kind="stable")][spared:]
-
-
-def _highs(options: dict[str, Any]) -> Any:
+def new_highs(options: dict[str, Any]) -> Any:
     highs = highspy.Highs()
     for option, value in {"output_flag": False, **options}.items():
         highs.setOptionValue(option, value)
     return highs
 
 
-def _solution(highs: Any) -> Solution:
+def solution_of(highs: Any) -> Solution:
     return Solution(np.array(highs.getSolution().col_value), highs.getObjectiveValue())

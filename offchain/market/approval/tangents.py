@@ -17,6 +17,9 @@ from offchain.market.approval.solver import Solver
 PLANNED_EXCESS = 0.05
 _ROWS_A_ROUND = 12
 _IDLE_PASSES = 3
+_TRADERS_A_ROW = 500
+_MANY_TRADERS = 500
+_FAINT = 2e-3
 
 
 @dataclass
@@ -30,6 +33,30 @@ class _Tangent:
     upper: float
     idle: int = 0
     withdrawn: bool = False
+
+
+def worth_a_row(
+    problem: Problem, broken: Indices, overshoot: Reals, most: int = _ROWS_A_ROUND
+) -> Indices:
+    """The worst of these limits. Of many, also a spread, as the worst lie side by side."""
+    ranked = broken[np.argsort(-overshoot[broken], kind="stable")]
+    more = len(problem.traders) // _TRADERS_A_ROW
+    rest = ranked[most:] if more else ranked[:0]
+    on_voltage = problem.limits.on_voltage[rest]
+    ratings, voltages = rest[~on_voltage], rest[on_voltage]
+    spread = (
+        ratings[:: len(ratings) // (8 * more + 1) + 1],
+        voltages[:: len(voltages) // (more + 1) + 1],
+    )
+    return np.concatenate((ranked[:most], *spread))
+
+
+def without_faint(slopes: Reals) -> Reals:
+    """In a large market, drop what traders do to a far limit through losses, for sparse rows."""
+    if slopes.shape[1] < _MANY_TRADERS:
+        return slopes
+    sizes = np.abs(slopes)
+    return np.where(sizes < _FAINT * sizes.max(axis=1, keepdims=True), 0, slopes)
 
 
 class Tangents:
@@ -55,7 +82,7 @@ class Tangents:
                 self._solver.cap_row(each.row, np.inf)
             if each.idle == 0 and len(each.limits) == 1:
                 renew[each.limits] |= each.withdrawn or point.excess[each.limits] > PLANNED_EXCESS
-        self._add(list(np.flatnonzero(renew)[:, None]), point.readings)
+        self._add(list(np.flatnonzero(renew)[:, None]), point.readings, self._now)
 
     def tighten(self, values: Reals) -> bool:
         """Add rows for what these values break in the linearised flow, if they break anything."""
@@ -63,12 +90,11 @@ class Tangents:
         overshoot = self._problem.excess(readings) - self._goal.aims
         allowed = values[self._columns[-1]]
         broken = np.flatnonzero(overshoot > PLANNED_EXCESS + soft * allowed)
-        worst = broken[np.argsort(-overshoot[broken], kind="stable")[:_ROWS_A_ROUND]]
-        groups = list(worst[:, None])
+        groups = list(worth_a_row(self._problem, broken, overshoot)[:, None])
         summed = np.flatnonzero(soft & (overshoot > 0))
         if allowed > 0 and overshoot[summed].sum() > allowed + PLANNED_EXCESS:
             groups.append(summed)
-        self._add(groups, readings)
+        self._add(groups, readings, values[self._columns])
         return bool(groups)
 
     def violation(self, values: Reals) -> float:
@@ -105,22 +131,22 @@ class Tangents:
         values = values[self._columns]
         return self._point.predict(values[:traders], values[traders:-1])
 
-    def _add(self, groups: list[Indices], readings: Complexes) -> None:
-        """One row for each group of limits, with circles touched at `readings`."""
+    def _add(self, groups: list[Indices], readings: Complexes, values: Reals) -> None:
+        """One row for each group of limits, exact at these values, which give `readings`."""
         if not groups:
             return
         problem, point, goal = self._problem, self._point, self._goal
         directions = problem.limits.directions(readings)
-        room = problem.bounds + goal.aims - (directions * point.readings).real
+        room = problem.bounds + goal.aims - (directions * readings).real
         by_bus = np.array([point.sensitivity.gradient(each, directions[each]) for each in groups])
         slopes = np.hstack(
             (
-                problem.per_trader_kw(by_bus),
+                without_faint(problem.per_trader_kw(by_bus)),
                 problem.model.bank_sites.gather(by_bus).imag * point.bank_kvar,
                 [[-float(goal.soft[each[0]])] for each in groups],
             )
         )
-        upper = (slopes * self._now).sum(axis=1) + [room[each].sum() for each in groups]
+        upper = slopes[:, :-1] @ values[:-1] + [room[each].sum() for each in groups]
         rows = self._solver.add_dense_rows(self._columns, slopes, upper)
         self._tangents += [
             _Tangent(rows[at], each, directions[each], slopes[at], upper[at])
