@@ -74,10 +74,8 @@ def _binding(point: Point) -> Flags:
     binding = (point.excess > -_BINDING_TOLERANCES) & ~problem.limits.held
     if not point.cut_w.any():
         return binding
-    unexplained = (point.cut_w > 0) & ~problem.whole
-    for limit, blocked in obstacles(point, unexplained.copy()):
-        binding[limit] |= (blocked & unexplained).any()
-        unexplained &= ~blocked
+    for limit, _ in obstacles(point, (point.cut_w > 0) & ~problem.whole):
+        binding[limit] = True
     unexplained = (point.cut_w > 0) & problem.whole
     tightest = np.flatnonzero(binding)[np.argsort(-point.excess[binding], kind="stable")]
     for limit in tightest.tolist() if unexplained.any() else ():

@@ -214,7 +214,9 @@ class Program:
     @property
     def _point_binaries(self) -> Reals:
         backed = (self._point.scheduled_w <= self._problem.min_w)[self._mode_traders]
-        return np.concatenate((choices_of(self._problem, self._point.decision), backed), dtype=float)
+        return np.concatenate(
+            (choices_of(self._problem, self._point.decision), backed), dtype=float
+        )
 
     def _freeze(self, frozen: bool) -> None:
         """Hold every binary where the point has it, or let them all go."""

@@ -7,11 +7,12 @@ import numpy as np
 from offchain.grid.equations import Flags, Indices, Reals
 from offchain.market.approval.levelling import LOADING_SHARE
 from offchain.market.approval.problem import Point
-from offchain.market.approval.restoring import FRUITLESS_LIMITS, blocked_by
+from offchain.market.approval.restoring import blocked_by
 from offchain.market.types import Cause, Cut
 from offchain.units import kilowatts
 
 _PLAIN_SHARE = 0.5
+_FRUITLESS_LIMITS = 24
 # How many times cheaper a cut would be below another's minimum, to be named and to be warned of.
 _NAMED_LEVERAGE = 2
 _WARNED_LEVERAGE = 10
@@ -101,7 +102,7 @@ def _limits(point: Point, binding: Flags) -> Indices:
         is_better = is_cut & blocked_by(point, limit, doubt=0) & (share > 1.1 * shares)
         limit_of[is_better], shares[is_better] = limit, share[is_better]
         fruitless = 0 if is_better.any() else fruitless + 1
-        is_searching = fruitless < FRUITLESS_LIMITS or (limit_of[is_cut] < 0).any()
+        is_searching = fruitless < _FRUITLESS_LIMITS or (limit_of[is_cut] < 0).any()
         if not is_searching or (shares[is_cut] >= _PLAIN_SHARE).all():
             break
     return limit_of

@@ -11,8 +11,6 @@ from offchain.market.approval.problem import Decision, Point, point_of
 from offchain.market.types import Approval, Clearing, Grid, Trade
 
 RESTORE_TOLERANCE_W = 100
-# A search through the limits ends once so many in a row have explained nothing new.
-FRUITLESS_LIMITS = 24
 
 _EXCESS_STEP = 0.02
 # The linearised flow only picks what the true flow is asked about, so it errs towards asking.
@@ -51,9 +49,9 @@ def restorable(
 
 
 def candidates(point: Point, tolerance_w: int = RESTORE_TOLERANCE_W) -> list[int]:
-    """The cut trades that the tightest limits do not rule out, the costliest cut first."""
+    """The cut trades that the linearised flow does not rule out, the costliest cut first."""
     possible = point.cut_w > tolerance_w
-    for _, blocked in obstacles(point, possible.copy(), tolerance_w):
+    for _, blocked in obstacles(point, possible, tolerance_w):
         possible &= ~blocked
     trades = np.flatnonzero(possible)
     cost = (point.problem.weight * point.cut_w)[trades]
@@ -63,16 +61,18 @@ def candidates(point: Point, tolerance_w: int = RESTORE_TOLERANCE_W) -> list[int
 def obstacles(
     point: Point, trades: Flags, tolerance_w: int = RESTORE_TOLERANCE_W
 ) -> Iterator[tuple[int, Flags]]:
-    """The tightest limits in turn, each with what it has no room to raise, until `trades` are."""
-    room = np.where(point.problem.limits.held, np.inf, _ceilings(point.excess) - point.excess)
-    fruitless = 0
-    for limit in np.argsort(room, kind="stable").tolist():
-        if not trades.any() or fruitless == FRUITLESS_LIMITS or np.isinf(room[limit]):
-            return
-        blocked = blocked_by(point, limit, tolerance_w)
-        fruitless = 0 if (trades & blocked).any() else fruitless + 1
-        trades = trades & ~blocked
-        yield limit, blocked
+    """Limits that stand in the way of these trades, each with all that it has no room to raise."""
+    trades, ceilings = trades.copy(), _ceilings(point.excess)
+    for trade in np.flatnonzero(trades).tolist():
+        if not trades[trade]:
+            continue
+        step_w = int(point.cut_w[trade]) if point.problem.whole[trade] else tolerance_w + 1
+        overshoot = _predicted(point, _raised(point, point.decision, trade, step_w)) - ceilings
+        if overshoot.max(initial=0) > 0:
+            limit = int(np.argmax(overshoot))
+            blocked = blocked_by(point, limit, tolerance_w)
+            trades &= ~blocked
+            yield limit, blocked
 
 
 def blocked_by(
