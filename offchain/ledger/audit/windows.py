@@ -6,6 +6,7 @@ from offchain.grid.flow import NoPowerFlow
 from offchain.ledger.audit.findings import Findings, Wrong
 from offchain.ledger.grid_store import Networks, Report
 from offchain.ledger.record import WindowRecord
+from offchain.ledger.sealing import is_private
 from offchain.market.approval import (
     RESTORE_TOLERANCE_W,
     approve,
@@ -30,7 +31,14 @@ def check_clearing(
 ) -> None:
     """`opened` holds the sealed bids that the oracle's key opens, if the auditor has it."""
     number, market = record.number, record.market(opened)
-    if unreadable := [address for address, b in record.bids.items() if b.state == "unreadable"]:
+    private = [bid.state for bid in record.bids.values() if is_private(bid)]
+    if "unreadable" in private:
+        found.not_proved.add(
+            "that the private bids which sat out really failed to answer the oracle.", number
+        )
+    if unreadable := [
+        a for a, b in record.bids.items() if b.state == "unreadable" and not is_private(b)
+    ]:
         if wronged := [record.name(address) for address in unreadable if address in opened]:
             raise Wrong(f"Window {number}: the bid of {wronged[0]} is readable, yet it sat out.")
         found.not_proved.add("that the unanswered bids marked unreadable really were so.", number)
@@ -46,6 +54,15 @@ def check_clearing(
         "prices, tariffs and bounds meet the conditions of optimality, and no challenge stands.",
         number,
     )
+    if "sealed" in private:
+        found.not_proved.add(
+            "that each private bid got its best answer, which its trader alone can check, and the "
+            "price and tie rules. No key of the oracle opens those bids, and the prices that it "
+            "asked are not on the ledger.",
+            number,
+        )
+    if len(market.bids) + private.count("sealed") == len(clearing.positions):
+        return
     found.not_proved.add(
         "that each sealed bid got its best answer, which its trader alone can check, and the price "
         "and tie rules. The oracle's key, given with --key, opens those bids.",
