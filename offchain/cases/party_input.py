@@ -112,29 +112,59 @@ def read_readings(
     timezone: str | None = None,
     encoding: str | None = None,
 ) -> dict[str, Reading]:
-    """The readings that the table gives in full for the window at `start`.
+    """The readings that the table gives in full for the window at `start`."""
+    return read_many_readings(path, traders, [start], seconds, warn, timezone, encoding)[start]
 
-    `traders` are all the names that it may use. Rows far from the window are not looked at.
+
+def read_many_readings(
+    path: str | Path,
+    traders: Iterable[str],
+    starts: Iterable[datetime],
+    seconds: int,
+    warn: Warn | None = None,
+    timezone: str | None = None,
+    encoding: str | None = None,
+) -> dict[datetime, dict[str, Reading]]:
+    """The full readings of each of these windows that has any row. One at least must have.
+
+    `traders` are all the names that the table may use. Rows far from the windows are not looked at.
     """
     report, code_page = Report(), _option(read_code_page, encoding, "--encoding")
-    margin = timedelta(hours=1, seconds=seconds)
-    clock = replace(_clock(timezone), span=(start - margin, start + margin))
+    times, margin = sorted(starts), timedelta(hours=1, seconds=seconds)
+    clock = replace(_clock(timezone), span=(times[0] - margin, times[-1] + margin))
     usual, *others = meter_forms(Names("trader", "the market's register", traders).read, clock)
     with report.gathering():
         table = read_table(path, usual, report, code_page, other_forms=others)
         refuse_stray_times(table)
         if doubt := _zone_doubt(table):
             raise InputError(doubt)
-        found = Averaging(table, seconds).readings([start]).at(start)
+        layers = Averaging(table, seconds).readings(times)
+        found = {start: rows for start in times if (rows := layers.at(start))}
         if not found and not report.count:
-            problem = f"there is no reading for the window at {time_text(start)}"
-            raise InputError(Fault(problem, "Add rows with that time, or with none.", str(path)))
-        for name, reading in found.items():
-            if "window" in table.headers and not reading.row["window"]:
-                problem = f"the reading of {quoted(name)} has no time, so it holds in every window"
-                table.warn("timeless", reading.row, "window", problem)
+            problem = f"there is no reading for the window at {time_text(times[0])}"
+            if len(times) > 1:
+                problem += f", or for any up to {time_text(times[-1])}"
+            raise InputError(Fault(problem, "Add rows with the window's time.", str(path)))
+        _check_timeless(table, found.values(), len(times))
     report.finish(warn)
-    return {name: found[name] for name in sorted(found) if found[name].power_w is not None}
+    return {
+        start: {name: rows[name] for name in sorted(rows) if rows[name].power_w is not None}
+        for start, rows in found.items()
+    }
+
+
+def _check_timeless(table: Table, found: Iterable[dict[str, Reading]], windows: int) -> None:
+    for name, reading in (item for readings in found for item in readings.items()):
+        if not reading.row["window"]:
+            problem = f"the reading of {quoted(name)} has no time"
+            if windows > 1:
+                table.fault(
+                    reading.row, "window", problem, "Give each row the start of its interval."
+                )
+            elif "window" in table.headers:
+                table.warn(
+                    "timeless", reading.row, "window", f"{problem}, and is taken for this window"
+                )
 
 
 def _parse(kind: Quantity, text: str, flag: str, warn: Warn | None) -> int:

@@ -1,13 +1,13 @@
 """Meter readings, in a case and outside one, are converted, left out or refused: never misread."""
 
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
 
 from offchain import api
 from offchain.cases import build_case, read_case
-from offchain.cases.party_input import read_readings
+from offchain.cases.party_input import read_many_readings, read_readings
 from offchain.errors import InputError
 
 FAULTS = Path(__file__).parents[1] / "data" / "faults"
@@ -146,6 +146,18 @@ def test_faults_of_other_days_do_not_hold_up_a_window(tmp_path):
     )
     found = read_readings(path, ["Дом"], START, 1800, None, "Europe/Berlin", "cp1251")
     assert found["Дом"].power_w == -6_000
+
+
+def test_one_table_gives_several_windows_if_every_row_has_a_time(tmp_path):
+    starts = [START + timedelta(minutes=15 * n) for n in range(3)]
+    rows = "time,trader,injection_kwh", "@00,home,-1", "@30,home,-2"
+    (path := tmp_path / "m.csv").write_text(text(*rows, "2026-12-24 11:45,home,-3"))
+    found = read_many_readings(path, RIGHT, starts, 900, timezone="UTC")
+    watts = {start: readings["home"].power_w for start, readings in found.items()}
+    assert watts == {starts[0]: -4_000, starts[2]: -8_000}
+    path.write_text(text("trader,injection_kw", "roof,1"))
+    with pytest.raises(InputError, match="'roof' has no time"):
+        read_many_readings(path, RIGHT, starts, 900)
 
 
 def test_a_windows_blank_cell_is_not_filled_from_a_row_with_no_time():
