@@ -32,6 +32,7 @@ def check(market):
         assert not trade.buyer or trade.buyer_price <= bids[trade.buyer].utility_price
         assert not trade.seller or trade.seller_price >= bids[trade.seller].utility_price
     assert all(bid.min_w <= traded_w[name] <= bid.max_w for name, bid in bids.items())
+    assert sum(bool(t.buyer and t.seller) for t in cleared.clearing.trades) < max(len(bids), 1)
     best, alone = (welfare(market, clear(m)) for m in (market, replace(market, tariffs={})))
     missed = best - welfare(market, cleared.clearing)
     assert 0 <= 1_000 * missed <= best - alone
@@ -72,6 +73,12 @@ def test_the_step_size_follows_the_units(power, money):
     )
     tariffs = {pair: tariff * money for pair, tariff in market.tariffs.items()}
     assert check(replace(market, bids=bids, tariffs=tariffs)) == pytest.approx(check(market), 0.2)
+
+
+@pytest.mark.parametrize("margin", [0, 1, 30])
+def test_a_gain_of_next_to_nothing_is_found_too(margin):
+    homes = buyer("a", (7_000, 260_000 + margin)), buyer("b", (900, 259_999))
+    assert check(market_of(*homes, seller("x", (4_000, 250_000)), seller("y", (50, 250_000)))) < 500
 
 
 def test_with_nobody_to_talk_to_there_are_no_rounds():

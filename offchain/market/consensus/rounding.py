@@ -1,11 +1,13 @@
-"""Fractions of a watt made whole at no loss of welfare.
+"""Consensus's quantities made few and whole, at no loss of welfare.
 
-Rounding each trade by itself loses much where trades are many or small. But fractions always lie
-on a ring of trades and totals. Passed round it, the way that does not lower welfare, at least one
-of them becomes whole, and no trader's total passes a whole watt. Only partners need to talk.
+Where tariffs are alike, everyone ends up trading a little with everyone. But power can be passed
+round a ring of trades, the way that does not lower welfare, until one of them is empty. Fractions
+of a watt likewise lie on rings, of trades and totals, and are passed round until one is whole.
+Only partners need to talk for either.
 """
 
 from collections import defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +28,9 @@ class _Arc:
     worth: int
 
 
+Ring = list[tuple[_Arc, int]]  # each arc with 1 if the ring follows it, and -1 if it goes against
+
+
 def whole_watts(talks: Talks, power_w: Floats) -> list[int]:
     """Each pair's quantity, within both its traders' bids."""
     traders = talks.traders
@@ -43,37 +48,43 @@ def whole_watts(talks: Talks, power_w: Floats) -> list[int]:
             step = np.searchsorted(traders.end_w[trader], parts // _PARTS, side="right")
             ends = (trader, _OUTSIDE) if trader in buyers else (_OUTSIDE, trader)
             arcs.append(_Arc(*ends, parts, int(traders.keenness[trader, step])))
-    _make_whole(arcs)
+    for ring in _rings(trades, lambda arc: arc.parts):
+        _pass_round(ring, min(arc.parts for arc, way in ring if way < 0))
+    for ring in _rings(arcs, lambda arc: arc.parts % _PARTS):
+        _pass_round(ring, min(-way * arc.parts % _PARTS for arc, way in ring))
     return [arc.parts // _PARTS for arc in trades]
 
 
-def _make_whole(arcs: list[_Arc]) -> None:
-    broken: dict[int, list[_Arc]] = defaultdict(list)
-    for arc in arcs:
-        if arc.parts % _PARTS:
-            broken[arc.tail].append(arc)
-            broken[arc.head].append(arc)
-    for node in list(broken):
-        while ring := _ring(broken, node):
-            way = 1 if sum(sign * arc.worth for arc, sign in ring) >= 0 else -1
-            moved = min(-way * sign * arc.parts % _PARTS for arc, sign in ring)
-            for arc, sign in ring:
-                arc.parts += way * sign * moved
+def _pass_round(ring: Ring, parts: int) -> None:
+    for arc, way in ring:
+        arc.parts += way * parts
 
 
-def _ring(broken: dict[int, list[_Arc]], node: int) -> list[tuple[_Arc, int]]:
-    """Walk along fractions until a node comes again. What flows into a node flows out of it."""
-    path: list[tuple[_Arc, int]] = []
+def _rings(arcs: list[_Arc], is_open: Callable[[_Arc], object]) -> Iterator[Ring]:
+    """Rings of open arcs, each the way that loses nothing. The caller must close an arc of each."""
+    at: dict[int, dict[_Arc, None]] = defaultdict(dict)
+    for arc in filter(is_open, arcs):
+        at[arc.tail][arc] = at[arc.head][arc] = None
+    for start in list(at):
+        while at[start]:
+            walked, is_ring = _walk(at, start)
+            if is_ring:
+                gains = sum(way * arc.worth for arc, way in walked) >= 0
+                yield walked if gains else [(arc, -way) for arc, way in walked]
+            for arc, _ in walked:
+                if not (is_ring and is_open(arc)):
+                    del at[arc.tail][arc], at[arc.head][arc]
+
+
+def _walk(at: dict[int, dict[_Arc, None]], node: int) -> tuple[Ring, bool]:
+    """Go on until a node comes again, and give that ring, or else the arc to a dead end."""
+    path: Ring = []
     places: dict[int, int] = {}
+    arc = None
     while node not in places:
-        places[node], own, last = len(path), broken[node], path[-1][0] if path else None
-        while own and not own[-1].parts % _PARTS:
-            own.pop()
-        if not own:
-            return []
-        while own[-1] is last and not own[-2].parts % _PARTS:
-            own.pop(-2)
-        arc = own[-2] if own[-1] is last else own[-1]
+        places[node], last = len(path), arc
+        if (arc := next((each for each in reversed(at[node]) if each is not last), None)) is None:
+            return path[-1:], False
         path.append((arc, 1 if arc.tail == node else -1))
         node = arc.head if arc.tail == node else arc.tail
-    return path[places[node] :]
+    return path[places[node] :], True
