@@ -56,6 +56,11 @@ class Limits:
     def excess_at(self, state: State) -> Reals:
         return self.excess(self.gauges.read(state))
 
+    def voltage_range_pu(self, readings: Complexes) -> tuple[float, float]:
+        """The lowest and highest voltage that a customer could get, on any phase."""
+        sizes_pu = np.abs(readings.real[self.on_voltage]) * VOLTAGE_TOLERANCE_PU
+        return float(sizes_pu.min()), float(sizes_pu.max())
+
     def directions(self, readings: Complexes) -> Complexes:
         """Factors that turn each reading onto the real axis, which makes a circle its tangent."""
         return np.where(self.circular, np.exp(-1j * np.angle(readings)), 1)

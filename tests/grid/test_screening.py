@@ -27,9 +27,8 @@ def assert_as_one_by_one(network, places, injections_kva):
         broken = limits.named(limits.excess_at(state) > 1)
         assert set(result.broken_in(window)) == set(broken)
         assert result.violated[window] == bool(broken)
-        volts = np.abs(model.read(state)[limits.on_voltage]) * 1e-5
         extremes = result.lowest_pu[window], result.highest_pu[window]
-        assert extremes == pytest.approx((volts.min(), volts.max()), abs=1e-7)
+        assert extremes == pytest.approx(limits.voltage_range_pu(model.read(state)), abs=1e-7)
         if all(source.limit_kw is None for source in network.sources):
             loading = max(each.loading or 0 for each in model.flow(state).branches)
             assert result.loading[window] == pytest.approx(loading, rel=1e-6)

@@ -69,6 +69,15 @@ def test_controls_settle_at_the_scaled_load_and_the_set_point():
     assert max(power_flow(network).outlets_pu["post"].values()) < 1.025
 
 
+def test_controls_that_hunt_are_held_with_a_warning(tmp_path):
+    more = (
+        "New Capacitor.c bus1=end kv=0.4 kvar=9\n"
+        "New CapControl.c capacitor=c element=line.a type=kvar onsetting=1 offsetting=0 deadtime=0"
+    )
+    file = read_network_file(varied(tmp_path, "street", more=more))
+    assert any("do not settle" in warning for warning in file.warnings)
+
+
 def test_a_scale_takes_fixed_loads_too():
     whole = sum(bus.load_kw for bus in model("centre_tapped").network.buses)
     half = read_network_file(MODELS / "centre_tapped.dss", 0.5).network
@@ -104,6 +113,11 @@ def test_each_bus_has_the_connections_of_its_wiring(name, bus, neutral, nominal_
     assert outlet.neutral == neutral
     assert {outlet.label(leg[:2]): round(leg[2]) for leg in outlet.legs} == nominal_v
     assert [outlet.label(leg) for leg in outlet.usual] == (usual or list(nominal_v))
+
+
+def test_a_deep_sag_is_not_taken_for_a_lower_nominal_voltage(tmp_path):
+    network = read_network_file(varied(tmp_path, "street", "kw=4 ", "kw=43 ")).network
+    assert power_flow(network).outlets_pu["end"]["3"] < 0.75
 
 
 def test_a_star_point_that_no_line_carries_is_no_neutral():

@@ -36,11 +36,6 @@ def _confine() -> None:
         resource.setrlimit(resource.RLIMIT_DATA, (_MOST_MEMORY_BYTES,) * 2)
 
 
-def _no_flow(file: str) -> InputError:
-    remedy = "Check the units of loads and impedances, or set load_scale in case.toml."
-    return InputError(Fault("OpenDSS finds no power flow for the fixed load", remedy, file))
-
-
 def _refuse_unmodelled(circuit: Any, file: str) -> None:
     faults = [
         Fault(f"{quoted(element.Name)} cannot be modelled", UNMODELLED_REMEDY, file)
@@ -66,19 +61,19 @@ def _settle(circuit: Any, file: str, warnings: list[str]) -> None:
     DSS.Text.Command = "set mode=snapshot maxiterations=1000 maxcontroliter=200"
     try:
         DSS.Text.Command = "solve"
-        solved = circuit.Solution.Converged
     except DSSException as error:
         if error.args[0] != _CONTROLS_HUNT:
             raise
         warnings.append("its controls do not settle, so they are held where OpenDSS left them")
-        DSS.Text.Command = "set controlmode=off"
-        circuit.Solution.Converged = solved = True
-    if not solved:
-        raise _no_flow(file)
+        DSS.Text.Command = "solve controlmode=off"
+    if not circuit.Solution.Converged:
+        remedy = "Check the units of loads and impedances, or set load_scale in case.toml."
+        raise InputError(Fault("OpenDSS finds no power flow for the fixed load", remedy, file))
     DSS.Text.Command = "set controlmode=off tolerance=1e-10"
 
 
-def _hold_loads(circuit: Any, warnings: list[str]) -> None:
+def _hold_loads(circuit: Any, warnings: list[str]) -> bool:
+    """Solve with every load on its own model, and say whether that converged."""
     if strays := list(devices.strays(circuit)):
         warnings.append(
             f"load {listed(strays, most=3)} would be an impedance in OpenDSS, as its voltage is "
@@ -89,6 +84,7 @@ def _hold_loads(circuit: Any, warnings: list[str]) -> None:
     if not circuit.Solution.Converged:
         # Rounding can keep a floating system from the last digits.
         DSS.Text.Command = "solve tolerance=1e-7"
+    return bool(circuit.Solution.Converged)
 
 
 def _buses(circuit: Any) -> list[BusFacts]:
@@ -118,18 +114,18 @@ def _read(request: Request, script: Script) -> Facts:
     devices.scale(circuit, request.load_scale, request.generation_scale)
     _set_sources(circuit, request)
     _settle(circuit, file, warnings)
-    _hold_loads(circuit, warnings)
-    solved = circuit.Solution.Converged
+    parts = list(linear_parts(circuit, script.rated))
+    buses, plants = _buses(circuit), list(devices.plant_draws(circuit))
+    # OpenDSS's own method can fail on loads that are held, where Newton's does not.
+    if solved := _hold_loads(circuit, warnings):
+        buses, plants = _buses(circuit), list(devices.plant_draws(circuit))
     loads = list(devices.load_draws(circuit))
     if solved and (odd := [name for name, _, agrees in loads if not agrees]):
         problem = f"{listed(odd)} cannot be modelled: its power is not that of its kW and model"
         raise InputError(Fault(problem, "Remove its growth, or its cut-off voltage.", file))
-    plants = list(devices.plant_draws(circuit))
-    if plants and not solved:
-        raise _no_flow(file)
     return Facts(
-        _buses(circuit),
-        list(linear_parts(circuit, script.rated)),
+        buses,
+        parts,
         [*(draw for _, draws, _ in loads for draw in draws), *plants],
         found,
         [circuit.Settings.NormVminpu, circuit.Settings.NormVmaxpu],

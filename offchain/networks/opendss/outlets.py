@@ -6,14 +6,14 @@ feed them.
 
 import cmath
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
 from math import log, radians, sqrt
 
 import numpy as np
 
-from offchain.grid.conductors import GROUND, Element, Outlet
+from offchain.grid.conductors import GROUND, Element, Leg, Outlet
 from offchain.networks.opendss.facts import BusFacts, Device, Part
 
 _ROOT_3 = sqrt(3)
@@ -26,11 +26,15 @@ _GROUNDING = 1e-4
 
 @dataclass
 class _Zone:
-    """Buses with no transformer between them."""
+    """Buses with no transformer between them.
+
+    `top_v` has its highest voltage to neutral and between phases, which load has lowered least.
+    """
 
     winding_v: set[float] = field(default_factory=set)
     grounded: bool = False
     split: bool = False
+    top_v: dict[bool, float] = field(default_factory=lambda: defaultdict(float))
 
 
 def _zones(buses: Iterable[str], elements: Sequence[tuple[Part, Element]]) -> dict[str, _Zone]:
@@ -103,53 +107,58 @@ class _Terminals:
         pairs = combinations(self.volts.values(), 2)
         if self.neutral is not None and any(abs(cmath.phase(a / b)) > _OPPOSITE for a, b in pairs):
             zone.split = True
+        self.across = self._across()
+        for leg, size_v in self.across.items():
+            zone.top_v[leg[1] == self.neutral] = max(zone.top_v[leg[1] == self.neutral], size_v)
 
-    def outlet(self) -> Outlet:
+    def _across(self) -> dict[Leg, float]:
         across = {
             (a, b): abs(self.volts[a] - self.volts[b]) for a, b in combinations(self.volts, 2)
         }
         if self.neutral is not None:
             across = {(node, self.neutral): abs(v) for node, v in self.volts.items()} | across
         least_v = min(self.zone.winding_v, default=0) * _LOW / 2
-        across = {leg: volts for leg, volts in across.items() if volts > least_v}
-        base_v = self.bus.base_v or self._base_v(across)
+        return {leg: volts for leg, volts in across.items() if volts > least_v}
+
+    def outlet(self) -> Outlet:
+        base_v = self.bus.base_v or self._base_v()
         if self.zone.split:
-            nominal = self._split_phase(across, base_v)
+            nominal = self._split_phase(base_v)
         else:
-            nominal = {leg: self._nominal_v(leg, v, base_v) for leg, v in across.items()}
+            nominal = {leg: self._nominal_v(leg, base_v) for leg in self.across}
         legs = tuple((*leg, volts) for leg, volts in nominal.items())
         return Outlet(self.bus.name, base_v, self.neutral, legs)
 
-    def _nameplate_v(self, volts: float) -> float:
-        factors = (1 / _ROOT_3, 1, _ROOT_3)
-        return _nearest((w * factor for w in self.zone.winding_v for factor in factors), volts)
+    def _nameplate_v(self, leg: Leg) -> float:
+        rated = (w * factor for w in self.zone.winding_v for factor in (1 / _ROOT_3, 1, _ROOT_3))
+        return _nearest(rated, self.zone.top_v[leg[1] == self.neutral])
 
-    def _half_v(self, across: Mapping[tuple[int, int], float]) -> float:
-        halves = (volts / (1 if leg[1] == self.neutral else 2) for leg, volts in across.items())
+    def _half_v(self) -> float:
+        halves = (
+            volts / (1 if leg[1] == self.neutral else 2) for leg, volts in self.across.items()
+        )
         return _nearest((w / n for w in self.zone.winding_v for n in (1, 2)), min(halves))
 
-    def _base_v(self, across: Mapping[tuple[int, int], float]) -> float:
-        if not across:
+    def _base_v(self) -> float:
+        if not self.across:
             return min(self.zone.winding_v, default=1.0)
         if self.zone.split:
-            return self._half_v(across)
-        leg, volts = next(iter(across.items()))
-        return self._nameplate_v(volts) / (1 if leg[1] == self.neutral else _ROOT_3)
+            return self._half_v()
+        leg = next(iter(self.across))
+        return self._nameplate_v(leg) / (1 if leg[1] == self.neutral else _ROOT_3)
 
-    def _nominal_v(self, leg: tuple[int, int], volts: float, base_v: float) -> float:
+    def _nominal_v(self, leg: Leg, base_v: float) -> float:
         usual_v = base_v * (1 if leg[1] == self.neutral else _ROOT_3)
-        return _snapped(self._nameplate_v(volts), [usual_v], 0.1)
+        return _snapped(self._nameplate_v(leg), [usual_v], 0.1)
 
-    def _split_phase(
-        self, across: Mapping[tuple[int, int], float], base_v: float
-    ) -> dict[tuple[int, int], float]:
+    def _split_phase(self, base_v: float) -> dict[Leg, float]:
         """A centre-tapped winding. The high leg of a four-wire delta serves nobody to neutral."""
-        if not across:
+        if not self.across:
             return {}
-        half_v = _snapped(self._half_v(across), (base_v, base_v * _ROOT_3 / 2), 0.03)
+        half_v = _snapped(self._half_v(), (base_v, base_v * _ROOT_3 / 2), 0.03)
         return {
             leg: half_v if leg[1] == self.neutral else 2 * half_v
-            for leg, volts in across.items()
+            for leg, volts in self.across.items()
             if leg[1] != self.neutral or volts < 1.4 * half_v
         }
 
