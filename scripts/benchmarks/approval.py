@@ -25,17 +25,17 @@ TIME_LIMIT_S = 600
 
 def measure(quick: bool) -> Iterator[Figure]:
     buyers, sellers, seeds = (420, 50, 1) if quick else (850, 100, 3)
-    large = [_window(buyers, sellers, seed) for seed in range(seeds)]
-    small = [_window(buyers // 10, sellers // 10, seed) for seed in range(seeds)]
+    large = [synthetic_window(buyers, sellers, seed) for seed in range(seeds)]
+    small = [synthetic_window(buyers // 10, sellers // 10, seed) for seed in range(seeds)]
     work = f"Approval of {buyers} buyers x {sellers} sellers on {buyers + 1} buses"
     yield _compare(work, large, small, quick)
     large, small = ([_throttled(*window) for window in size] for size in (large, small))
     yield _compare("The same with the substation limited to half its flow", large, small, quick)
 
 
-def _window(buyers: int, sellers: int, seed: int) -> Window:
+def synthetic_window(buyers: int, sellers: int, seed: int, zones: int = 0) -> Window:
     with tempfile.TemporaryDirectory() as folder:
-        window = read_case(make_market(Path(folder), buyers, sellers, seed)).windows[0]
+        window = read_case(make_market(Path(folder), buyers, sellers, seed, zones)).windows[0]
     return clear(window.market), window.grid
 
 
