@@ -159,6 +159,7 @@ class Assessment:
     """What a full AC power flow makes of an approval.
 
     `binding` names the limits that bind or are broken, and `violated` the broken ones alone.
+    `voltages_pu` are to ground, and `voltage_range_pu` is of what customers get.
     """
 
     status: Status
@@ -172,6 +173,7 @@ class Assessment:
     cuts: Mapping[str, Cut] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     phases: int = 1
+    voltage_range_pu: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)

@@ -59,6 +59,7 @@ def assess_point(point: Point) -> Assessment:
         limits.named(broken),
         *explain(judged, binding, broken),
         phases=point.problem.model.network.phases,
+        voltage_range_pu=limits.voltage_range_pu(point.readings),
     )
 
 
