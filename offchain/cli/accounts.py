@@ -10,12 +10,13 @@ import typer
 
 from offchain.cli.console import moment, print_json, print_table, say, warn
 from offchain.cli.options import JsonFlag, KeyOption, with_place
-from offchain.cli.session import Session, WindowArgument, session
+from offchain.cli.session import RelayOption, Session, Who, WindowArgument, address_of, session
 from offchain.errors import InputError
 from offchain.ledger.location import Location
 from offchain.units import decimal_text, kilowatts
 
 if TYPE_CHECKING:
+    from offchain.ledger.client import MarketClient
     from offchain.parties.transfers import Kind, Transfer, TransferNote
 
 AgainFlag = Annotated[
@@ -24,52 +25,73 @@ AgainFlag = Annotated[
 AmountArgument = Annotated[str, typer.Argument(metavar="AMOUNT", help="In the market's currency.")]
 
 
-def positive_amount(text: str) -> int:
+def positive_amount(text: str, what: str = "AMOUNT") -> int:
     from offchain.cases.party_input import parse_amount
 
-    amount = parse_amount(text, "AMOUNT", warn)
+    amount = parse_amount(text, what, warn)
     if not amount:
-        raise InputError("AMOUNT must be above zero.")
+        raise InputError(f"{what} must be above zero.")
     return amount
 
 
 @with_place
 def deposit(
-    location: Location, amount: AmountArgument, key: KeyOption, again: AgainFlag = False
+    location: Location,
+    amount: AmountArgument,
+    key: KeyOption,
+    member: Annotated[
+        str | None, typer.Option("--for", metavar="WHO", help="Pay into this trader's account.")
+    ] = None,
+    again: AgainFlag = False,
+    relay: RelayOption = None,
 ) -> None:
     """Move tokens into the market."""
     from offchain.parties import accounts
 
     millionths = positive_amount(amount)
-    with session(location, key) as opened:
+    with session(location, key, None if member else relay) as opened:
+        market = opened.market
+        other = address_of(market, member) if member else None
 
         def send() -> str:
-            accounts.deposit(opened.market, opened.key, millionths)
-            return f"Deposited {accounts.spelled(opened.market, millionths)}."
+            accounts.deposit(market, opened.key, millionths, other)
+            whose = f" for {member}" if member else ""
+            return f"Deposited {accounts.spelled(market, millionths)}{whose}."
 
-        _transfer_once(opened, key, "deposit", millionths, send, again)
+        _transfer_once(opened, key, other, "deposit", millionths, send, again)
 
 
 @with_place
 def withdraw(
-    location: Location, amount: AmountArgument, key: KeyOption, again: AgainFlag = False
+    location: Location,
+    amount: AmountArgument,
+    key: KeyOption,
+    to: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Who gets the tokens.  [default: this key]"),
+    ] = None,
+    again: AgainFlag = False,
+    relay: RelayOption = None,
 ) -> None:
     """Take free funds out of the market. AMOUNT may be `all`."""
+    from offchain.chain.addresses import parse_address
     from offchain.parties import accounts
 
     millionths = None if amount == "all" else positive_amount(amount)
-    with session(location, key) as opened:
+    receiver = parse_address(to, "--to") if to else None
+    with session(location, key, relay) as opened:
 
         def send() -> str:
-            taken = accounts.withdraw(opened.market, opened.key, millionths)
+            taken = accounts.withdraw(opened.market, opened.key, millionths, receiver)
             return f"Withdrew {accounts.spelled(opened.market, taken)}."
 
-        _transfer_once(opened, key, "withdrawal", millionths, send, again)
+        _transfer_once(opened, key, None, "withdrawal", millionths, send, again)
 
 
 def _transfer_once(
     opened: Session,
     key: Path,
+    account: str | None,
     kind: "Kind",
     amount: int | None,
     send: Callable[[], str],
@@ -80,7 +102,9 @@ def _transfer_once(
     from offchain.parties.transfers import Transfer, TransferNote
 
     folders = [key.parent, *filter(None, [opened.ledger.folder])]
-    note = TransferNote(opened.market, opened.key.address, folders)
+    note = TransferNote(
+        opened.market, account or opened.market.account_of(opened.key.address), folders
+    )
     if (earlier := note.read()) and (mined := _told_if_mined(note, earlier)):
         if earlier[:2] == (kind, amount) and not again:
             say(f"Nothing was sent: {mined}.")
@@ -92,7 +116,7 @@ def _transfer_once(
         warn([f"{key.parent} cannot be written, so a repeat of this {kind} would not be noticed"])
     try:
         say(send())
-    except (InputError, Reverted):
+    except (InputError, Reverted, typer.Exit):
         note.remove()
         raise
     except (KeyboardInterrupt, ChainError) as error:
@@ -115,13 +139,26 @@ def _told_if_mined(note: "TransferNote", transfer: "Transfer") -> str | None:
 
 
 @with_place
-def repay(location: Location, key: KeyOption) -> None:
-    """Pay the debts that meter readings have left."""
+def repay(location: Location, key: KeyOption, relay: RelayOption = None) -> None:
+    """Pay the debts that meter readings and bills have left."""
     from offchain.parties import accounts
 
-    with session(location, key) as (market, account, _):
+    with session(location, key, relay) as (market, account, _):
         paid = accounts.repay(market, account)
         say(f"Repaid {accounts.spelled(market, paid)}." if paid else "There is no debt.")
+
+
+@with_place
+def forgive(
+    location: Location, who: Who, amount: AmountArgument, key: KeyOption, relay: RelayOption = None
+) -> None:
+    """Give up what somebody owes you. AMOUNT may be `all`."""
+    from offchain.parties import accounts
+
+    millionths = None if amount == "all" else positive_amount(amount)
+    with session(location, key, relay) as (market, account, _):
+        forgiven = accounts.forgive(market, account, address_of(market, who), millionths)
+        say(f"Forgave {who} {accounts.spelled(market, forgiven)}.")
 
 
 @with_place
@@ -131,9 +168,10 @@ def balance(location: Location, key: KeyOption, as_json: JsonFlag = False) -> No
     from offchain.ledger.opening import open_ledger
     from offchain.parties import accounts
 
-    address = key_address(key)
+    own = key_address(key)
     with open_ledger(location, read_only=True) as ledger:
         market = ledger.market
+        address = market.account_of(own)
         account = market.account(address)
         figures = {
             "address": address,
@@ -144,15 +182,30 @@ def balance(location: Location, key: KeyOption, as_json: JsonFlag = False) -> No
             "free": decimal_text(account.free),
             "locked": decimal_text(account.locked),
             "debt": decimal_text(sum(accounts.debts(market, address).values())),
-            "tokens": decimal_text(accounts.wallet(market, address)),
-            "ether": f"{Decimal(market.chain.ether(address)).scaleb(-18).normalize():f}",
+            "tokens": decimal_text(accounts.wallet(market, own)),
+            "ether": f"{Decimal(market.chain.ether(own)).scaleb(-18).normalize():f}",
         }
+        if market.version > 1:
+            figures |= _agreed(market, address)
     if as_json:
         print_json(figures)
         return
     for name, value in figures.items():
-        if figures["name"] or name not in ("name", "standing", "max_kw"):
+        if value is not None and (figures["name"] or name not in ("standing", "max_kw")):
             say(f"{name:<9} {value}")
+
+
+def _agreed(market: "MarketClient", address: str) -> dict[str, str | None]:
+    """The most that a window, a month's bills and a period's fee may cost."""
+    offered, ready_at, _ = market.view("key_offer", address)
+    if int(offered, 16):
+        warn([f"{offered} may take this account from {moment(ready_at)}; see `refuse-recovery`"])
+    amounts = {
+        "cap": market.view("order", address)[1],
+        "bill_cap": market.view("bill_cap", address)[0],
+        "fee": market.view("fee", address)[1],
+    }
+    return {name: decimal_text(amount) if amount else None for name, amount in amounts.items()}
 
 
 @with_place
@@ -169,7 +222,7 @@ def statement(location: Location, key: KeyOption, as_json: JsonFlag = False) -> 
         open_ledger(location, read_only=True) as ledger,
         closing(Index(ledger.market, ledger.index_path)) as index,
     ):
-        currency = ledger.market.currency
+        address, currency = ledger.market.account_of(address), ledger.market.currency
         rows = [
             {
                 "time": moment(line.timestamp),
@@ -215,5 +268,5 @@ def release(location: Location, window: WindowArgument, key: KeyOption) -> None:
 
 
 def add_to(app: typer.Typer) -> None:
-    for command in (deposit, withdraw, balance, statement, repay, release):
+    for command in (deposit, withdraw, balance, statement, repay, forgive, release):
         app.command()(command)

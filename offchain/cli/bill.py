@@ -6,10 +6,13 @@ from typing import Annotated
 import typer
 
 from offchain.cli import console, share
-from offchain.cli.options import JsonFlag
+from offchain.cli.options import JsonFlag, with_place
+from offchain.ledger.location import Location
 
 
+@with_place
 def bill(
+    location: Location,
     folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="A community's folder.")],
     month: Annotated[str, typer.Option("--month", metavar="MONTH", help="Such as 2026-06.")],
     out: Annotated[
@@ -27,9 +30,18 @@ def bill(
     readings: Annotated[
         bool, typer.Option("--readings", help="Also write the readings behind each bill.")
     ] = False,
+    key: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="The utility's keystore.  [default: a rehearsal, in play money]"
+        ),
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Bill a month's shared energy, or correct its bills if the amounts have changed."""
+    """Bill a month's shared energy, or correct its bills if the amounts have changed.
+
+    With --ledger, the bills are settled there too, and each member gets a receipt to check.
+    """
     from offchain.community.bills.issuing import bill_month
     from offchain.community.settings import Options
 
@@ -45,6 +57,10 @@ def bill(
         timezone=timezone,
     )
     result = bill_month(folder, month, out, options, readings, console.warn)
+    if key or location.folder or location.rpc:
+        from offchain.parties.community_bills import settle_month
+
+        result = settle_month(result, folder, location, key, out, console.warn)
     if as_json:
         console.print_json(result)
         return
@@ -53,3 +69,8 @@ def bill(
     console.print_table(header, (map(each.get, keys) for each in result["bills"]), names=3)
     print()
     console.say(f"The PDFs are in {out}, and the bookkeeper's table is {result['csv']}")
+    if "market" in result:
+        kind = "rehearsal" if result["rehearsal"] else "market"
+        posted = {each["member"] for each in result["bills"] if each["transaction"]}
+        console.say(f"The bills of {len(posted)} members are on the {kind} {result['market']}.")
+        console.say("Each checks its own receipt with `peerwatt trader check-bill`.")

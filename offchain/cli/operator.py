@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 from unicodedata import normalize
 
 import typer
@@ -11,18 +11,18 @@ import typer
 from offchain.cli.accounts import AmountArgument, positive_amount
 from offchain.cli.console import say, warn
 from offchain.cli.options import ContractsOption, KeyOption, with_place
-from offchain.cli.session import Session, group, require_role, session
+from offchain.cli.recovery import recover
+from offchain.cli.session import Session, Who, address_of, group, require_role, session
 from offchain.errors import InputError
 from offchain.ledger.location import Location
 from offchain.units import kilowatts
 
-if TYPE_CHECKING:
-    from offchain.ledger.client import MarketClient
-
 app = group("Deploy a market, admit its traders and name its parties.")
 _ADDRESS = "ADDRESS"
 Party = Annotated[str | None, typer.Option(metavar=_ADDRESS, help="Who takes over this role.")]
-Who = Annotated[str, typer.Argument(metavar="WHO", help="A trader's name, or an address.")]
+RecoveryDays = Annotated[
+    int, typer.Option(metavar="N", min=1, max=90, help="How long a key may refuse its recovery.")
+]
 
 
 @contextmanager
@@ -30,20 +30,6 @@ def _as_operator(location: Location, key: Path) -> Iterator[Session]:
     with session(location, key) as opened:
         require_role("This market's operator", opened.market.view("operator"), opened.key)
         yield opened
-
-
-def _address_of(market: "MarketClient", who: str) -> str:
-    from offchain.chain.addresses import is_address, parse_address
-    from offchain.tables.findings import suggestion
-
-    if is_address(who):
-        return parse_address(who, "WHO")
-    addresses = {name: address for address, name in market.names().items()}
-    if who not in addresses:
-        raise InputError(
-            f"No trader has that name. {suggestion(who, addresses, 'Give an address.')}"
-        )
-    return addresses[who]
 
 
 @app.command()
@@ -59,6 +45,10 @@ def deploy(
         typer.Option(metavar=_ADDRESS, help="An existing ERC-20.  [default: a new test token]"),
     ] = None,
     contracts: ContractsOption = None,
+    rehearsal: Annotated[
+        bool, typer.Option("--rehearsal", help="Tie no step to the time of delivery.")
+    ] = False,
+    recovery_days: RecoveryDays = 14,
 ) -> None:
     """Deploy a market, and print its address."""
     from offchain.chain.addresses import parse_address
@@ -76,7 +66,16 @@ def deploy(
         market = opening.find_market(chain, location)
         if market is None:
             try:
-                market = opening.deploy_at(chain, location, account, form, currency, token)
+                market = opening.deploy_at(
+                    chain,
+                    location,
+                    account,
+                    form,
+                    currency,
+                    token,
+                    rehearsal=rehearsal,
+                    recovery_seconds=recovery_days * 86_400,
+                )
             except Reverted as error:
                 if token is None:
                     raise
@@ -144,7 +143,7 @@ def suspend(location: Location, who: Who, key: KeyOption) -> None:
     Its money and its standing bids are untouched.
     """
     with _as_operator(location, key) as (market, account, _):
-        address = _address_of(market, who)
+        address = address_of(market, who)
         if (standing := market.account(address).standing) != "active":
             raise InputError(f"{who} is {standing}.")
         market.send(account, "suspend", address)
@@ -162,7 +161,7 @@ def name(
 ) -> None:
     """Name a new utility, oracle or operator.
 
-    Open windows keep their parties, and no money moves.
+    Open windows keep their parties, and no money moves. A new operator must accept.
     """
     from offchain.chain.addresses import parse_address
 
@@ -178,8 +177,54 @@ def name(
         market.send(account, "name_parties", *named.values())
         if not any(market.view("encryption_keys", named["oracle"])):
             warn(["no window can open until the oracle has started `peerwatt oracle serve`"])
+        if market.view("operator") != named["operator"]:
+            named["operator"] += ", once it has run `peerwatt operator accept`"
     for role, address in named.items():
         say(f"{role:<9} {address}")
+
+
+@app.command()
+@with_place
+def accept(location: Location, key: KeyOption) -> None:
+    """Take over as the operator, once the present one has named this key."""
+    with session(location, key) as (market, account, _):
+        market.require_version_2("Handovers in two steps")
+        if market.view("successor") != account.address:
+            raise InputError(f"The operator has not named this key, {account.address}.")
+        market.send(account, "accept_operator")
+    say("This key is now the operator.")
+
+
+@app.command()
+@with_place
+def upgrade(
+    location: Location,
+    key: KeyOption,
+    to: Annotated[
+        str | None,
+        typer.Option(metavar=_ADDRESS, help="Finish with the market that an earlier try deployed."),
+    ] = None,
+    recovery_days: RecoveryDays = 14,
+) -> None:
+    """Deploy the successor of a market of version 1, and print its address.
+
+    It has the same token, parties and traders. Each moves its own money there.
+    """
+    from offchain.chain.addresses import parse_address
+    from offchain.ledger.client import MarketClient
+    from offchain.parties.upgrade import copy_register, successor_of
+
+    with _as_operator(location, key) as (old, account, _):
+        if to:
+            new = MarketClient(old.chain, parse_address(to, "--to"))
+        else:
+            new = successor_of(old, account, recovery_days * 86_400)
+        print(new.address, flush=True)
+        count = copy_register(old, new, account)
+    warn([f"admitted {count} traders. From now on, every party gives --market {new.address}"])
+
+
+app.command()(recover)
 
 
 @app.command()
@@ -194,5 +239,5 @@ def mint(location: Location, who: Who, amount: AmountArgument, key: KeyOption) -
         if market.chain.code(market.token.address) not in TEST_TOKENS:
             raise InputError(f"The token {market.token.address} is not Peerwatt's test token.")
         require_role("The token's minter", market.token.view("minter"), account)
-        market.token.send(account, "mint", _address_of(market, who), millionths)
+        market.token.send(account, "mint", address_of(market, who), millionths)
         say(f"Gave {who} {spelled(market, millionths)} of play money.")

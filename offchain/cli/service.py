@@ -16,7 +16,7 @@ from offchain.cli.console import plain
 from offchain.errors import InputError
 
 if TYPE_CHECKING:
-    from wsgiref.types import StartResponse, WSGIEnvironment
+    from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
     from offchain.parties.following import Health, Watcher
 
@@ -49,15 +49,29 @@ class _Abandoned(BaseException):
 
 def serve(watcher: "Watcher", role: str, health_port: int | None) -> None:
     """Watch until a signal comes."""
-    for handler in logging.getLogger().handlers:
-        handler.setFormatter(_LogLine())
-    log.setLevel(logging.INFO)
+    _start_log()
     with suppress(_Abandoned), _health_page(watcher.health, health_port), _signals() as stop:
         log.info("%s is serving the market %s", role, watcher.market.address)
         while not stop.is_set():
             if not watcher.look():
                 time.sleep(POLL_SECONDS)
     log.info("stopped")
+
+
+def serve_http(app: "WSGIApplication", role: str, host: str, port: int) -> None:
+    """Answer requests until a signal comes."""
+    _start_log()
+    with suppress(_Abandoned), _signals() as stop:
+        log.info("%s is serving at http://%s:%s/", role, host, _listen(app, host, port, threads=4))
+        while not stop.is_set():
+            time.sleep(POLL_SECONDS)
+    log.info("stopped")
+
+
+def _start_log() -> None:
+    for handler in logging.getLogger().handlers:
+        handler.setFormatter(_LogLine())
+    log.setLevel(logging.INFO)
 
 
 def log_warnings(messages: Iterable[str]) -> None:
@@ -109,18 +123,26 @@ def _health_page(health: "Health", port: int | None) -> Iterator[None]:
         yield
         return
 
-    from waitress import create_server
-
     def page(_environ: "WSGIEnvironment", respond: "StartResponse") -> list[bytes]:
         body = health_json(health)
         status = "200 OK" if body["healthy"] else "503 Service Unavailable"
         respond(status, [("Content-Type", "application/json")])
         return [json.dumps(body).encode() + b"\n"]
 
-    try:
-        server = create_server(page, host="127.0.0.1", port=port, threads=1)
-    except OSError as error:
-        raise InputError(f"Cannot use port {port}: {error.strerror}. Choose another.") from None
-    threading.Thread(target=server.run, daemon=True).start()
-    log.info("health is at http://127.0.0.1:%s/", server.effective_port)
+    log.info("health is at http://127.0.0.1:%s/", _listen(page, "127.0.0.1", port, threads=1))
     yield
+
+
+def _listen(app: "WSGIApplication", host: str, port: int, threads: int) -> int:
+    """Serve in the background until the process ends. Gives the port."""
+    from waitress import create_server
+
+    try:
+        server = create_server(
+            app, host=host, port=port, threads=threads, max_request_body_size=2**20
+        )
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or "no such address"
+        raise InputError(f"Cannot use port {port} of {host}: {cause}. Choose another.") from None
+    threading.Thread(target=server.run, daemon=True).start()
+    return int(getattr(server, "effective_port", port))

@@ -1,18 +1,22 @@
 """What every party's command begins with: its market, its key, and often a window."""
 
-from collections.abc import Iterator
+import json
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
+from offchain.cli.console import moment, say
 from offchain.errors import InputError
 from offchain.ledger.location import Location
 
 if TYPE_CHECKING:
     from eth_account.signers.local import LocalAccount
 
+    from offchain.chain.interface import Call
     from offchain.ledger.client import MarketClient
     from offchain.ledger.opening import Ledger
     from offchain.ledger.record import WindowRecord
@@ -20,7 +24,18 @@ if TYPE_CHECKING:
 
 # How far back a command looks when it is not told which window.
 RECENT_WINDOWS = 200
+SIGNED_FILE_SECONDS = 86_400
 
+Who = Annotated[str, typer.Argument(metavar="WHO", help="A trader's name, or an address.")]
+RelayOption = Annotated[
+    str | None,
+    typer.Option(
+        "--relay",
+        metavar="URL|FILE",
+        envvar="PEERWATT_RELAY",
+        help="Need no ether: sign the call, for this relay to send or into this file.",
+    ),
+]
 WindowOption = Annotated[
     int | None, typer.Option("--window", metavar="N", min=1, help="The window's number.")
 ]
@@ -36,12 +51,54 @@ class Session(NamedTuple):
 
 
 @contextmanager
-def session(location: Location, key: Path) -> Iterator[Session]:
+def session(location: Location, key: Path, relay: str | None = None) -> Iterator[Session]:
+    """With `relay`, the member's calls are signed and handed over instead of being sent."""
     from offchain.chain.keys import load_key
     from offchain.ledger.opening import open_ledger
 
     with open_ledger(location) as ledger:
+        if relay:
+            ledger.market.require_version_2("Signed calls")
+            hand_over = _send_through if "://" in relay else _write_signed
+            ledger.market.relay = partial(hand_over, relay, ledger.market)
         yield Session(ledger.market, load_key(key), ledger)
+
+
+def _send_through(url: str, market: "MarketClient", calls: Sequence["Call"]) -> None:
+    from offchain.parties.relay_http import send_through
+
+    send_through(url, market, calls)
+
+
+def _write_signed(file: str, market: "MarketClient", calls: Sequence["Call"]) -> None:
+    """This ends the command, which must not go on as if the call had been made."""
+    from offchain.chain.new_files import write_new
+    from offchain.ledger import signed
+
+    expiry = market.chain.now() + SIGNED_FILE_SECONDS
+    text = json.dumps(signed.to_json(market, signed.sign_calls(market, calls, expiry)), indent=1)
+    try:
+        write_new(Path(file), text.encode() + b"\n", 0o644)
+    except FileExistsError:
+        raise InputError(f"--relay: {file} exists. Choose another name.") from None
+    say(f"Signed, and not sent. Until {moment(expiry)}, `peerwatt relay send {file}` sends it.")
+    raise typer.Exit
+
+
+def address_of(market: "MarketClient", who: str) -> str:
+    """From an address, a trader's name, or a role."""
+    from offchain.chain.addresses import is_address, parse_address
+    from offchain.tables.findings import suggestion
+
+    if is_address(who):
+        return parse_address(who, "WHO")
+    addresses = {role: market.view(role) for role in ("operator", "utility", "oracle")}
+    addresses |= market.addresses()
+    if who not in addresses:
+        raise InputError(
+            f"No trader has that name. {suggestion(who, addresses, 'Give an address.')}"
+        )
+    return str(addresses[who])
 
 
 def require_role(role: str, holder: str, key: "LocalAccount") -> None:
@@ -69,19 +126,6 @@ def waiting_windows(market: "MarketClient", *phases: "Phase") -> list[int]:
     return sorted(
         n for n, last in latest.items() if last["phase"] in phases and now < last["until"]
     )
-
-
-def bidding_window(market: "MarketClient", number: int | None) -> "WindowRecord":
-    """The window asked for, or else the one that is open for bids."""
-    from offchain.ledger.terms import Phase
-
-    numbers = waiting_windows(market, Phase.BIDDING) if number is None else [number]
-    if not numbers:
-        raise InputError("No window is open for bids. See `peerwatt status`.")
-    if len(numbers) > 1:
-        choices = ", ".join(map(str, numbers))
-        raise InputError(f"Windows {choices} are open for bids. Choose one with --window.")
-    return market.window(numbers[0])
 
 
 def own_window(market: "MarketClient", address: str, number: int | None) -> "WindowRecord":

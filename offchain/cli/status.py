@@ -73,14 +73,16 @@ def headline(record: "WindowRecord") -> str:
 
 
 def _market_json(market: "MarketClient") -> dict[str, Any]:
-    numbers = recent_windows(market)[:WINDOWS_SHOWN]
+    numbers, now = recent_windows(market)[:WINDOWS_SHOWN], market.chain.now()
     return {
         "market": market.address,
         "contracts": market.form,
+        "version": market.version,
         "chain_id": market.chain.chain_id,
-        "time": moment(market.chain.now()),
+        "time": moment(now),
         "currency": market.currency,
         **{name: market.view(name) for name in ("token", "operator", "utility", "oracle")},
+        "next_scheduled": next((moment(s) for s, _ in market.scheduled_from(now)), None),
         "windows": [_summary(market.window(number)) for number in numbers],
     }
 
@@ -97,6 +99,9 @@ def status(location: Location, window: WindowOption = None, as_json: JsonFlag = 
         market = ledger.market
         record = None if window is None else market.window(window)
         shown = window_json(record) if record else _market_json(market)
+        shown["rehearsal"] = market.is_rehearsal
+        if market.is_rehearsal and not as_json:
+            say("This market is a rehearsal: its windows may bear any date.")
         if as_json:
             print_json(shown)
         elif record:
@@ -106,7 +111,8 @@ def status(location: Location, window: WindowOption = None, as_json: JsonFlag = 
         else:
             windows = shown.pop("windows")
             for name, value in shown.items():
-                say(f"{name:<10} {value}")
+                if value and name != "rehearsal":
+                    say(f"{name.removesuffix('_scheduled'):<10} {value}")
             if windows:
                 print()
                 header = "Window", "Start", "Phase", "Bidding closes", "Bids"

@@ -1,12 +1,12 @@
 """`peerwatt utility`."""
 
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from offchain.cli import accounts, service
 from offchain.cli.console import moment, say, warn
+from offchain.cli.deviations import deviations
 from offchain.cli.options import (
     CaseArgument,
     KeyOption,
@@ -15,44 +15,24 @@ from offchain.cli.options import (
     with_place,
 )
 from offchain.cli.readings import readings
-from offchain.cli.session import Session, WindowArgument, group, require_role, session
+from offchain.cli.session import WindowArgument, group, require_role, session
+from offchain.cli.terms import (
+    ApproverOption,
+    BiddingSeconds,
+    ChallengeSeconds,
+    LeadSeconds,
+    StepSeconds,
+    opener_for,
+    terms,
+    warn_of_lead,
+)
 from offchain.errors import InputError
 from offchain.ledger.location import Location
 
 if TYPE_CHECKING:
     from offchain.ledger.record import WindowRecord
-    from offchain.parties.window_opener import WindowOpener
 
 app = group("Open windows, approve trades and post meter readings.")
-
-
-def _seconds(text: str, least: int = 1) -> object:
-    return typer.Option(metavar="N", min=least, max=30 * 86_400, help=text)
-
-
-BiddingSeconds = Annotated[int, _seconds("How long bidding stays open.")]
-StepSeconds = Annotated[int, _seconds("Time to clear, and to approve, before anyone may cancel.")]
-ChallengeSeconds = Annotated[int, _seconds("Time for a sealed bid's trader to object.")]
-ApproverOption = Annotated[
-    Literal["oracle", "utility"], typer.Option(help="Who checks trades against the network.")
-]
-
-
-def _opener(
-    opened: Session, case: str, networks: Path | None, step_s: int, challenge_s: int, approver: str
-) -> "WindowOpener":
-    from offchain.cases import read_case
-    from offchain.parties.utility import Rules, Utility
-    from offchain.parties.window_opener import WindowOpener
-
-    require_role("This market's utility", opened.market.view("utility"), opened.key)
-    read = read_case(case, without=("bids", "meters"))
-    warn(read.warnings)
-    store = opened.ledger.networks(networks)
-    if store is None:
-        raise InputError("Give a folder for the windows' secret grids with --networks DIR.")
-    rules = Rules(step_s, challenge_s, approver == "oracle")
-    return WindowOpener(Utility(opened.market, opened.key, store), read, rules, warn)
 
 
 def _announcement(record: "WindowRecord") -> str:
@@ -84,9 +64,11 @@ def open_window(
 
     asked = None if start is None else int(parse_time(start, "--start").timestamp())
     with session(location, key) as opened:
-        opener = _opener(opened, case, networks, step_seconds, challenge_seconds, approver)
+        opener = opener_for(opened, case, networks, step_seconds, challenge_seconds, approver)
         closes_at = opened.market.chain.now() + bidding_seconds
-        chosen = opener.next_start(closes_at + challenge_seconds) if asked is None else asked
+        # Version 2 takes no step once delivery has begun, so there must be time for them.
+        lead_s = challenge_seconds + step_seconds * opened.market.keeps_time
+        chosen = opener.next_start(closes_at + lead_s) if asked is None else asked
         if chosen is None:
             raise InputError("The case has no later window. To open a past one, give --start.")
         say(f"Window {_announcement(opener.open(chosen, closes_at))}.")
@@ -99,11 +81,14 @@ def schedule(
     case: CaseArgument,
     key: KeyOption,
     networks: NetworksOption = None,
-    lead_seconds: Annotated[int, _seconds("From the close of bidding to the start.", 0)] = 300,
+    lead_seconds: LeadSeconds = 300,
     bidding_seconds: BiddingSeconds = 600,
     step_seconds: StepSeconds = 600,
     challenge_seconds: ChallengeSeconds = 120,
     approver: ApproverOption = "oracle",
+    standing: Annotated[
+        bool, typer.Option("--standing", help="Keep standing terms posted instead.")
+    ] = False,
     time_limit: TimeLimitOption = None,
     health_port: service.HealthOption = None,
 ) -> None:
@@ -114,16 +99,17 @@ def schedule(
     """
     from offchain.market.models import choose_model
     from offchain.parties.approver import Approver
-    from offchain.parties.following import Watcher
+    from offchain.parties.following import Chore, Watcher
     from offchain.parties.keeper import Keeper
+    from offchain.parties.scheduled_windows import ScheduledWindows
+    from offchain.parties.standing_terms import TermsKeeper, Timing
 
-    if lead_seconds <= challenge_seconds:
-        warn(["with no more lead than challenge time, sealed windows settle after they start"])
+    warn_of_lead(lead_seconds, challenge_seconds)
     with session(location, key) as opened:
         market, account, _ = opened
-        opener = _opener(opened, case, networks, step_seconds, challenge_seconds, approver)
+        opener = opener_for(opened, case, networks, step_seconds, challenge_seconds, approver)
         model = choose_model("ac", time_limit, opener.case.time_limit_s)
-        approve = Approver(market, account, opener.utility.networks, model.decide).act
+        approving = Approver(market, account, opener.utility.networks, model.decide)
 
         opener.warn = service.log_warnings
 
@@ -137,8 +123,18 @@ def schedule(
             return f"window {_announcement(opener.open(start, start - lead_seconds))}"
 
         keeper = Keeper(market, account)
-        duties = [keeper.cancel_if_pointless, approve, keeper.act_if_late]
-        watcher = Watcher(market, duties, open_next)
+        chores: list[Chore] = [open_next]
+        if standing:
+            timing = Timing(lead_seconds, bidding_seconds)
+            kept = TermsKeeper(opener.utility, opener.case, opener.rules, timing, opener.warn)
+            chores = [ScheduledWindows(approving).act, kept.act]
+        duties = [
+            keeper.cancel_if_pointless,
+            keeper.seat_members,
+            approving.act,
+            keeper.act_if_late,
+        ]
+        watcher = Watcher(market, duties, *chores)
         service.serve(watcher, f"the utility {account.address}", health_port)
 
 
@@ -170,10 +166,13 @@ def approve(
             record = market.window(window)
         approver = Approver(market, account, ledger.networks(networks), model.decide)
         step = approver.act(record, market.chain.now())
+        if market.is_too_late(record, market.chain.now()) and step is None:
+            raise InputError(f"Delivery has begun, so window {window} can only be cancelled.")
         if step is None:
             raise InputError(f"Window {window} is {record.phase.name.lower()}, not cleared.")
         say(f"Window {window}: {step}.")
 
 
-app.command()(readings)
+for command in (readings, terms, deviations):
+    app.command()(command)
 accounts.add_to(app)

@@ -1,6 +1,6 @@
-"""One client for both forms of the contracts."""
+"""One client for both versions of the contracts, in both forms."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -8,16 +8,28 @@ from typing import Any, Literal, NamedTuple
 from eth_account.signers.local import LocalAccount
 
 from contracts import emulated
-from contracts.abi import MARKET, TOKEN, Interface
+from contracts.abi import MARKET, MARKET_2, TOKEN, TOKEN_2, Interface
+from contracts.limits import MAX_START
+from contracts.scheduled import LiveBid, read_bids
 from offchain.chain.interface import Call, Chain, ChainError, Transaction
 from offchain.errors import InputError
+from offchain.ledger.deployment import Form as Form
+from offchain.ledger.deployment import create_market
 from offchain.ledger.events import Event, LostLog, decode_event
+from offchain.ledger.one_call import traded_record
 from offchain.ledger.record import WindowRecord
-from offchain.ledger.terms import Phase
+from offchain.ledger.terms import Phase, Terms
+from offchain.ledger.timetable import Timetable
 
-Form = Literal["python", "evm"]
-FORMS: dict[bytes, Form] = {emulated.marker("Market"): "python", MARKET.runtime: "evm"}
-TEST_TOKENS = emulated.marker("Token"), TOKEN.runtime
+FORMS: tuple[Form, Form] = "python", "evm"
+# By the code at a market's address: its form and its interface.
+MARKETS: dict[bytes, tuple[Form, Interface]] = {
+    code: (form, interface)
+    for interface in (MARKET, MARKET_2)
+    for code, form in zip((emulated.marker(interface.name), interface.runtime), FORMS, strict=True)
+}
+TEST_TOKENS = [code for t in (TOKEN, TOKEN_2) for code in (emulated.marker(t.name), t.runtime)]
+_KEPT_TIMETABLES = 8
 Standing = Literal["not admitted", "active", "suspended"]
 _STANDINGS: tuple[Standing, ...] = ("not admitted", "active", "suspended")
 
@@ -73,16 +85,55 @@ class MarketClient(Contract):
     """A market, once the code at its address is known to be Peerwatt's."""
 
     def __init__(self, chain: Chain, address: str) -> None:
-        super().__init__(chain, address, MARKET)
         code = chain.code(address)
-        if code not in FORMS:
-            found = "other code than this version's market" if code else "no contract"
+        if code not in MARKETS:
+            found = "other code than a market of this Peerwatt's" if code else "no contract"
             raise InputError(
                 f"{address} holds {found} on chain {chain.chain_id}. "
                 "Check the market's address and the node."
             )
-        self.form = FORMS[code]
+        self.form, interface = MARKETS[code]
+        super().__init__(chain, address, interface)
+        self.version = 1 if interface is MARKET else 2
+        # Whoever has members' calls signed and sent by another puts that here.
+        self.relay: Callable[[Sequence[Call]], None] | None = None
         self._names: dict[str, str] = {}
+        self._timetables: dict[int, Timetable] = {}
+
+    def require_version_2(self, what: str) -> None:
+        if self.version < 2:
+            raise InputError(
+                f"{what} need version 2 of the market, and this one is version 1. "
+                "`peerwatt operator upgrade` deploys its successor."
+            )
+
+    @cached_property
+    def is_rehearsal(self) -> bool:
+        return self.version > 1 and bool(self.view("rehearsal"))
+
+    @property
+    def keeps_time(self) -> bool:
+        """Whether the contract ties each step to the time of delivery."""
+        return self.version > 1 and not self.is_rehearsal
+
+    def is_too_late(self, record: WindowRecord, now: int) -> bool:
+        """Whether delivery has begun with no approval, so that the window can only be cancelled."""
+        return self.keeps_time and record.phase < Phase.APPROVED and now >= record.terms.start
+
+    def submit(self, calls: Sequence[Call]) -> None:
+        """Make one member's calls, through the relay if there is one."""
+        if calls:
+            (self.relay or self.chain.send)(calls)
+
+    def act(self, key: LocalAccount, function: str, *arguments: object) -> None:
+        self.submit([self.call(key, function, *arguments)])
+
+    def account_of(self, key: str) -> str:
+        """The account for which this key's address acts. It is that address unless it has moved."""
+        account: str = key if self.version < 2 else self.view("account_of", key)
+        if not int(account, 16):
+            raise InputError(f"The account of {key} has moved to {self.view('key_of', key)}.")
+        return account
 
     @cached_property
     def deployed_block(self) -> int:
@@ -94,7 +145,7 @@ class MarketClient(Contract):
 
     @cached_property
     def token(self) -> Contract:
-        return Contract(self.chain, self.view("token"), TOKEN)
+        return Contract(self.chain, self.view("token"), TOKEN_2)
 
     @cached_property
     def token_units(self) -> int:
@@ -116,19 +167,42 @@ class MarketClient(Contract):
             self._names = {event.args["trader"]: event.args["name"] for event in admitted}
         return self._names
 
+    def addresses(self) -> dict[str, str]:
+        return {name: address for address, name in self.names().items()}
+
+    def forget(self) -> None:
+        """Drop what a reorganisation may have undone."""
+        self._names, self._timetables = {}, {}
+
     def events(
         self, first: int, last: int, name: str | None = None, subject: int | None = None
     ) -> list[Event]:
         """Events in blocks `first` to `last`, by name and first indexed argument if given."""
-        topics = [None if name is None else MARKET.topic(name)]
+        topics = [None if name is None else MARKET_2.topic(name)]
         if subject is not None:
             topics.append(subject.to_bytes(32))
         logs = self.chain.logs(self.address, first, last, topics if any(topics) else ())
         return [event for event in map(decode_event, logs) if event]
 
+    def events_of(self, mined: Transaction) -> list[Event]:
+        logs = (log for log in mined.logs if log.address == self.address)
+        return [event for event in map(decode_event, logs) if event]
+
     def opening(self, number: int) -> Event:
-        """A window's `Opened` event, even before it is confirmed."""
-        return self._event_in(self.status(number).opened_block, "Opened", number)
+        """A window's `Opened` or `Traded` event, even before it is confirmed."""
+        block = self.status(number).opened_block
+        for event in self.events(block, block, subject=number):
+            if event.name in ("Opened", "Traded"):
+                return event
+        raise LostLog(f"block {block}")
+
+    def terms(self, number: int) -> Terms:
+        opening = self.opening(number)
+        return (
+            self._traded(opening).terms
+            if opening.name == "Traded"
+            else Terms(**opening.args["terms"])
+        )
 
     def _event_in(self, block: int, name: str, subject: int | None = None) -> Event:
         events = self.events(block, block, name, subject)
@@ -139,7 +213,7 @@ class MarketClient(Contract):
     def last_window_with(self, reference: bytes) -> int | None:
         """The newest window that the utility opened under this label."""
         newest: int = self.view("window_count")
-        if newest and self.opening(newest).args["reference"] == reference:
+        if newest and self.opening(newest).args.get("reference") == reference:
             return newest
         topics = MARKET.topic("Opened"), None, reference
         logs = self.chain.logs(self.address, self.deployed_block, self.chain.head(), topics)
@@ -158,7 +232,7 @@ class MarketClient(Contract):
         events = [e for e in self.events(opened_block, head, subject=number) if "window" in e.args]
         if not events:
             raise LostLog(f"window {number}")
-        record = WindowRecord(events)
+        record = self._traded(events[0]) if events[0].name == "Traded" else WindowRecord(events)
         if record.phase != status.phase and record.phase != self.status(number, block=head).phase:
             raise LostLog(f"window {number}")
         record.names = self.names(seat.address for seat in record.seats)
@@ -166,19 +240,47 @@ class MarketClient(Contract):
             raise LostLog("the traders' admissions")
         return record
 
+    def _traded(self, event: Event) -> WindowRecord:
+        return traded_record(event, self.timetable(event.args["terms"]))
 
-def _create(
-    chain: Chain, signer: LocalAccount, form: Form, interface: Interface, *arguments: object
-) -> str:
-    code = emulated.marker(interface.name) if form == "python" else interface.bytecode
-    (mined,) = chain.send([Call(signer, None, code + interface.encode_constructor(*arguments))])
-    assert mined.created is not None
-    return mined.created
+    def timetable(self, number: int, block: int | None = None) -> Timetable:
+        """Standing terms by their number. `block` is that of their event, if it is known."""
+        known = self._timetables.get(number)
+        if known is None or block not in (None, known.event.block):
+            first, last = block or self.deployed_block, block or self.chain.head()
+            if not (posted := self.events(first, last, "TermsPosted", number)):
+                raise LostLog(f"the utility's terms number {number}")
+            kept = list(self._timetables.items())[-_KEPT_TIMETABLES:]
+            self._timetables = dict(kept) | {number: (known := Timetable(posted[0]))}
+        return known
+
+    def timetable_at(self, start: int) -> Timetable | None:
+        """The standing terms that hold at this time, if any."""
+        number, block = self.view("terms_at", start) if self.version > 1 else (0, 0)
+        return self.timetable(number, block) if number else None
+
+    def scheduled_from(self, earliest: int) -> Iterator[tuple[int, Timetable]]:
+        """The start of each scheduled window from then on, with its terms. There is no end."""
+        spans, end = [], MAX_START
+        while end > earliest and (timetable := self.timetable_at(end - 1)):
+            spans.append((timetable, end))
+            end = timetable.schedule.first_start
+        for timetable, end in reversed(spans):
+            starts = range(timetable.next_start(earliest), end, timetable.schedule.seconds)
+            yield from ((start, timetable) for start in starts)
+
+    def live_bids(self, timetable: Timetable, start: int, left_out: int = 0) -> list[LiveBid]:
+        """The bids that a scheduled window would have if it were traded now."""
+        return read_bids(self.view("live_bids", start, *timetable.sheet(start), left_out))
 
 
 def deploy(
-    chain: Chain, operator: LocalAccount, form: Form, currency: str, token: str | None = None
+    chain: Chain,
+    operator: LocalAccount,
+    form: Form,
+    currency: str,
+    token: str | None = None,
+    **settings: Any,
 ) -> MarketClient:
-    """Deploy a market on `token`, or on a new test token that the operator mints."""
-    token = token or _create(chain, operator, form, TOKEN)
-    return MarketClient(chain, _create(chain, operator, form, MARKET, token, currency))
+    """`settings` are those of `create_market`."""
+    return MarketClient(chain, create_market(chain, operator, form, currency, token, **settings))

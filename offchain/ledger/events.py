@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from contracts.abi import MARKET
+from contracts.abi import MARKET_2
 from offchain.chain.interface import ChainError, Log
 
 
@@ -28,7 +28,7 @@ class LostLog(ChainError):
 
 
 def decode_event(log: Log) -> Event | None:
-    decoded = MARKET.decode_log(log.topics, log.data)
+    decoded = MARKET_2.decode_log(log.topics, log.data)
     if decoded is None:
         return None
     args = decoded.args

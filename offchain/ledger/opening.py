@@ -36,10 +36,12 @@ class NoMarket(InputError):
 class Ledger:
     market: MarketClient
     folder: Path | None
+    is_first: bool = True  # An embedded chain holds a second market after an upgrade.
 
     @property
     def index_path(self) -> Path | None:
-        return self.folder and self.folder / "index.sqlite"
+        name = "index" if self.is_first else f"index-{self.market.address[2:10].lower()}"
+        return self.folder and self.folder / f"{name}.sqlite"
 
     def networks(self, folder: Path | None = None) -> Networks | None:
         """The grids in `folder`, or else those kept with the ledger."""
@@ -65,8 +67,10 @@ def open_ledger(location: Location, *, read_only: bool = False) -> Ledger:
         market = find_market(chain, location)
         if market is None:
             raise _no_market(location)
+        is_chosen = location.market is not None and location.rpc is None
+        first = find_market(chain, replace(location, market=None)) if is_chosen else market
         on_error.pop_all()
-    return Ledger(market, location.folder)
+    return Ledger(market, location.folder, first is None or first.address == market.address)
 
 
 def complete(location: Location) -> Location:
@@ -95,7 +99,10 @@ def _recall(location: Location, path: Path) -> Location:
     except (ValueError, KeyError, TypeError, RecursionError, InputError):
         raise ChainError(f"{path} is damaged. Restore it from a backup.") from None
     if location.market not in (None, market) or location.chain_id not in (None, chain_id):
-        raise InputError(f"{path.parent} belongs to the market {market} on chain {chain_id}.")
+        raise InputError(
+            f"{path.parent} belongs to the market {market} on chain {chain_id}. "
+            "For another, give --rpc and --market without this folder."
+        )
     if not isinstance(rpc, str):
         raise InputError(f"The market of {path.parent} is on a node. Give its URL with --rpc.")
     return replace(location, rpc=rpc, market=market, chain_id=chain_id)
@@ -103,7 +110,7 @@ def _recall(location: Location, path: Path) -> Location:
 
 def choose_form(location: Location, form: Form | None) -> Form:
     """The contracts for a new market in this location."""
-    if form not in (None, *FORMS.values()):
+    if form not in (None, *FORMS):
         raise InputError(f"There are no {form!r} contracts. Choose python or evm.")
     if location.rpc and form == "python":
         raise InputError("A node runs only the Vyper contracts. Leave out --contracts python.")
@@ -117,8 +124,9 @@ def deploy_at(
     form: Form,
     currency: str,
     token: str | None = None,
+    **settings: Any,
 ) -> MarketClient:
-    market = deploy(chain, operator, form, currency, token)
+    market = deploy(chain, operator, form, currency, token, **settings)
     _remember(location, market)
     return market
 

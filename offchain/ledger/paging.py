@@ -10,9 +10,11 @@ from offchain.ledger import packing
 from offchain.ledger.record import Page, WindowRecord, utility_pair
 from offchain.ledger.terms import Phase, Seat, locks
 from offchain.market.payments import payments
-from offchain.market.types import Approval, Clearing, Position
+from offchain.market.types import Approval, Clearing, Pair, Position
+from offchain.market.zones import ZoneTariffs
 
 Item = TypeVar("Item")
+_NO_ZONE = "\0"
 
 
 class ListingPage(NamedTuple):
@@ -64,18 +66,32 @@ def batches(items: Sequence[Item]) -> Iterator[Sequence[Item]]:
     return (items[first : first + BATCH_TRADERS] for first in range(0, len(items), BATCH_TRADERS))
 
 
+def seller_zones(seats: Sequence[Seat], tariffs: Mapping[Pair, int]) -> list[int]:
+    """Each seller's zone by number, or nothing where tariffs go by pair."""
+    if not isinstance(tariffs, ZoneTariffs):
+        return []
+    zones = [tariffs.sellers.get(seat.address) for seat in seats if seat.side == "sell"]
+    numbers = {zone: number for number, zone in enumerate(dict.fromkeys(zones))}
+    return [numbers[zone] for zone in zones]
+
+
 def listing_pages(
-    window: int, seats: Sequence[Seat], tariffs: Mapping[tuple[str, str], int]
+    window: int, seats: Sequence[Seat], tariffs: Mapping[Pair, int], by_zone: bool = False
 ) -> Iterator[ListingPage]:
     """`seats` has the buyers first, and `tariffs` is keyed by the two addresses."""
-    sellers = [seat.address for seat in seats if seat.side == "sell"]
-    buyers_a_page = 8 * PAGE_TARIFF_WORDS // max(len(sellers), 1)
+    buyers: Mapping[str, str] = {seat.address: seat.address for seat in seats}
+    columns = [seat.address for seat in seats if seat.side == "sell"]
+    if by_zone and isinstance(tariffs, ZoneTariffs):
+        columns = list(dict.fromkeys(tariffs.sellers.get(seller, _NO_ZONE) for seller in columns))
+        buyers, tariffs = tariffs.buyers, tariffs.table
+    buyers_a_page = 8 * PAGE_TARIFF_WORDS // max(len(columns), 1)
     first = 0
     while True:
         page = seats[first : first + PAGE_SEATS]
         if sum(seat.side == "buy" for seat in page) > buyers_a_page:
             page = page[:buyers_a_page]
-        listed = [tariffs.get((b.address, s)) for b in page if b.side == "buy" for s in sellers]
+        rows = (buyers.get(seat.address, _NO_ZONE) for seat in page if seat.side == "buy")
+        listed = [tariffs.get((row, column)) for row in rows for column in columns]
         offers = [(seat.address, seat.utility_price, seat.full) for seat in page]
         yield ListingPage(window, first, offers, packing.tariff_words(listed))
         first += len(page)

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any, Literal, NamedTuple
 
+from contracts.limits import MAX_PRICE
 from offchain.ledger import packing
 from offchain.ledger.events import Event as Event
 from offchain.ledger.events import LostLog
 from offchain.ledger.terms import Phase, Seat, Terms
-from offchain.ledger.tie_rule import rule_of
+from offchain.ledger.tie_rule import TieRule, rule_of
 from offchain.market.types import (
     Approval,
     Bid,
@@ -21,6 +23,7 @@ from offchain.market.types import (
     Trade,
     trade_order,
 )
+from offchain.market.zones import ZoneTariffs, among
 
 # "answered" and "challenged" bids were sealed, and have been opened by their traders.
 BidState = Literal["open", "sealed", "unreadable", "answered", "challenged"]
@@ -63,8 +66,8 @@ class WindowRecord:
         self.oracle_key: bytes = opened.args["oracle_key"]
         self.network_hash: bytes = opened.args["network_hash"]
         self.reference: bytes = opened.args["reference"]
-        self.ties, turns = rule_of(self.reference)
-        self.turn_start = self.terms.start if turns else 0
+        self.tie_rule = rule_of(self.reference)
+        self.seller_zones: list[int] = []  # Empty where tariffs go by pair.
         self.names = names or {}
         self.events = [opened]
         self.phase, self.until, self.deadline = Phase.LISTING, 0, 0
@@ -94,6 +97,8 @@ class WindowRecord:
         match event.name:
             case "Advanced":
                 self._advance(Phase(args["phase"]), args["until"], args["deadline"])
+            case "Ruled":
+                self.tie_rule, self.seller_zones = TieRule.read(args["ties"]), args["seller_zones"]
             case "Restarted":
                 (self.cleared if self.phase == Phase.CLEARING else self.approved).clear()
             case "Listed":
@@ -119,6 +124,10 @@ class WindowRecord:
                 self.settled[args["trader"]] = args["net"]
             case "Metered":
                 reading = Reading(args["injected_w"], args["paid"], args["owed"])
+                self.readings[args["trader"]] = reading
+            case "Corrected":
+                _, paid, owed = self.readings[args["trader"]]
+                reading = Reading(args["injected_w"], paid + args["paid"], owed + args["owed"])
                 self.readings[args["trader"]] = reading
             case "CollateralFreed":
                 self.freed.add(args["trader"])
@@ -184,6 +193,19 @@ class WindowRecord:
         return bid if bid and bid.seat == seat and bid.state != "unreadable" else None
 
     @property
+    def open_seats(self) -> list[Seat]:
+        """A scheduled window lists a side that is closed to a member at the worst price."""
+        return [seat for seat in self.seats if abs(seat.utility_price) != MAX_PRICE]
+
+    @property
+    def turn_start(self) -> int:
+        return self.terms.start if self.tie_rule.turns else 0
+
+    @property
+    def in_one_call(self) -> bool:
+        return self.events[0].name == "Traded"
+
+    @property
     def approver(self) -> str:
         return self.oracle if self.terms.oracle_approves else self.utility
 
@@ -215,17 +237,24 @@ class WindowRecord:
         ended = self.phase in (Phase.SETTLED, Phase.CANCELLED)
         return ended and not self.unsettled and not self.unmetered
 
-    def tariffs(self) -> dict[Pair, int]:
-        """The tariff of every listed pair that may trade."""
+    def tariffs(self) -> Mapping[Pair, int]:
+        """The tariff of every listed pair that may trade. Zones stay zones."""
         names = [self.name(seat.address) for seat in self.seats]
         buyers, sellers = names[: self.terms.buyers], names[self.terms.buyers :]
-        tariffs = {}
+        columns = max(self.seller_zones) + 1 if self.seller_zones else self.terms.sellers
+        rows = {}
         for first, page in self.listed.items():
-            pairs = ((b, s) for b in buyers[first : first + len(page["offers"])] for s in sellers)
-            for pair, tariff in zip(pairs, packing.tariffs_of(page["tariffs"]), strict=False):
-                if tariff is not None:
-                    tariffs[pair] = tariff
-        return tariffs
+            listed = packing.tariffs_of(page["tariffs"])
+            for buyer in buyers[first : first + len(page["offers"])]:
+                rows[buyer] = tuple(islice(listed, columns))
+        if self.seller_zones:
+            return _by_zone(rows, dict(zip(sellers, self.seller_zones, strict=False)))
+        return {
+            (buyer, seller): tariff
+            for buyer, row in rows.items()
+            for seller, tariff in zip(sellers, row, strict=False)
+            if tariff is not None
+        }
 
     def known_bids(self, opened: Mapping[str, tuple[Step, ...]] | None = None) -> list[Bid]:
         """The live bids whose steps are public, or given by address in `opened`."""
@@ -242,13 +271,9 @@ class WindowRecord:
     def market(self, opened: Mapping[str, tuple[Step, ...]] | None = None) -> Market:
         """The market of `known_bids`."""
         bids = self.known_bids(opened)
-        sides = {bid.trader: bid.side for bid in bids}
-        tariffs = {
-            (buyer, seller): tariff
-            for (buyer, seller), tariff in self.tariffs().items()
-            if sides.get(buyer) == "buy" and sides.get(seller) == "sell"
-        }
-        return Market(tuple(bids), tariffs, self.terms.seconds, self.ties, self.turn_start)
+        buyers, sellers = ([b.trader for b in bids if b.side == side] for side in ("buy", "sell"))
+        tariffs = among(self.tariffs(), buyers, sellers)
+        return Market(tuple(bids), tariffs, self.terms.seconds, self.tie_rule.ties, self.turn_start)
 
     def clearing(self) -> Clearing | None:
         """The last clearing, if it was posted whole. A challenge may have overturned it."""
@@ -310,6 +335,21 @@ class WindowRecord:
         """Each peer trade's two seats and its watts, in the order posted."""
         trades = (packing.trade_of(w) for page in self.cleared.values() for w in page["trades"])
         return [(buyer, self.terms.buyers + place, power_w) for buyer, place, power_w in trades]
+
+
+def _by_zone(rows: Mapping[str, tuple[int | None, ...]], sellers: Mapping[str, int]) -> ZoneTariffs:
+    """Buyers with the same tariffs to every zone of sellers are one zone."""
+    zones = {row: str(number) for number, row in enumerate(dict.fromkeys(rows.values()))}
+    return ZoneTariffs(
+        {buyer: zones[row] for buyer, row in rows.items()},
+        {seller: str(zone) for seller, zone in sellers.items()},
+        {
+            (zone, str(column)): tariff
+            for row, zone in zones.items()
+            for column, tariff in enumerate(row)
+            if tariff is not None
+        },
+    )
 
 
 def utility_pair(trader: str, side: Side) -> tuple[str | None, str | None]:

@@ -121,9 +121,14 @@ def line_key(binding: Binding, bid: PlacedBid, reader: LocalAccount) -> bytes | 
         return None
 
 
-def unseal(binding: Binding, bid: PlacedBid, reader: LocalAccount) -> Opening | None:
-    """Open a bid as its trader or its oracle; `None` unless the contract would accept it."""
-    first = _WRAPPED_BYTES if reader.address == binding.trader else 0
+def unseal(
+    binding: Binding, bid: PlacedBid, reader: LocalAccount, is_own: bool = False
+) -> Opening | None:
+    """Open a bid as its trader or its oracle; `None` unless the contract would accept it.
+
+    `is_own` says that the reader is the trader's key, where its account has moved to another.
+    """
+    first = _WRAPPED_BYTES if is_own or reader.address == binding.trader else 0
     wrapped, context = bid.envelope[first : first + _WRAPPED_BYTES], binding.encode()
     try:
         seed = _SUITE.decrypt(wrapped, _private_key(reader), info=context)

@@ -1,6 +1,7 @@
 """How a window says which tie rule clears it: in the first bytes of its `reference`.
 
-The contracts do not read a reference, so every version of them carries this.
+The contracts do not read a reference, so every version of them carries this. Version 2 also has
+a number for it, which alone serves scheduled windows.
 """
 
 from typing import NamedTuple
@@ -16,6 +17,14 @@ class TieRule(NamedTuple):
 
     ties: Ties
     turns: bool
+
+    @property
+    def code(self) -> int:
+        return (self.ties == "shared") + 2 * (not self.turns)
+
+    @classmethod
+    def read(cls, code: int) -> "TieRule":
+        return cls("shared" if code & 1 else "names", not code & 2)
 
     def reference(self, digest: bytes) -> bytes:
         tag = _TAG + self.ties[0].encode() + (b"t" if self.turns else b"-")

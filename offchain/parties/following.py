@@ -29,7 +29,7 @@ log = logging.getLogger("peerwatt")
 
 @dataclass
 class Health:
-    """`problems` holds what went wrong in the last try, by window, "chain" or "chore"."""
+    """`problems` holds what went wrong in the last try, by window, chain or chore."""
 
     looked_at: float = field(default_factory=time.monotonic)
     is_in_step: bool = False
@@ -44,25 +44,24 @@ class _Followed:
     """A window needs nothing while it stays in `state`, unless a failure set `retry_at`."""
 
     status: Status | None = None
-    state: tuple[Status, bool, bool] | None = None
+    start: float = math.inf
+    state: tuple[Status, bool, bool, bool] | None = None
     retry_at: float = math.inf
 
 
 class Watcher:
-    """Offers each window to its `duties` in turn, and runs `chore` once in every look.
+    """Offers each window to its `duties` in turn, and runs each of `chores` in every look.
 
-    Both are given the chain's time, and say what they did, if anything.
+    All are given the chain's time, and say what they did, if anything.
     """
 
-    def __init__(
-        self, market: MarketClient, duties: Sequence[Duty], chore: Chore | None = None
-    ) -> None:
+    def __init__(self, market: MarketClient, duties: Sequence[Duty], *chores: Chore) -> None:
         self.market = market
         self.duties = duties
-        self.chore = chore
+        self.chores = chores
         self.health = Health()
         self._tip: Block | None = None
-        self._chore_retry_at = 0.0
+        self._chores_retry_at = [0.0] * len(chores)
         self._count = 0
         self._backlog: list[int] = []
         self._followed: dict[int, _Followed] = {}
@@ -77,7 +76,7 @@ class Watcher:
         self._note("chain", None)
         self.health.looked_at = time.monotonic()
         acted = [self._try(number, tip, now) for number in sorted(self._followed, reverse=True)]
-        acted.append(self._try_chore(now))
+        acted += [self._try_chore(number, now) for number in range(len(self.chores))]
         self.health.windows = tuple(sorted(self._followed))
         return any(acted) or bool(self._backlog)
 
@@ -90,6 +89,7 @@ class Watcher:
             log.warning("the chain has been reorganised; reading every window again")
             self._count, self._backlog, self._followed = 0, [], {}
             self.health.problems.clear()
+            self.market.forget()
         if tip != self._tip:
             count = window_count(self.market, head)
             self._backlog += range(self._count + 1, count + 1)
@@ -106,7 +106,7 @@ class Watcher:
         followed, began = self._followed[number], time.monotonic()
         try:
             status = followed.status = followed.status or self.market.status(number, block=tip)
-            state = status, now < status.until, now > status.deadline
+            state = status, now < status.until, now > status.deadline, now >= followed.start
             if state == followed.state and began < followed.retry_at:
                 return False
             followed.state, followed.retry_at = state, math.inf
@@ -123,9 +123,13 @@ class Watcher:
         return bool(step)
 
     def _serve(self, number: int, status: Status, tip: int, now: int) -> str | None:
+        if status.phase == Phase.SETTLED and not status.until:
+            del self._followed[number]  # It took one call, and holds nothing.
+            return None
         if now >= status.until and status.phase < Phase.APPROVED:
             self.market.chain.wait_until(status.until)  # Until the last bid or challenge counts.
         record = self.market.window(number)
+        self._followed[number].start = record.terms.start
         if not _agree(record, status):
             self._followed[number].state = None  # It has moved on, as the next look will see.
             return None
@@ -156,18 +160,18 @@ class Watcher:
             raise failures[0]
         return None
 
-    def _try_chore(self, now: int) -> bool:
+    def _try_chore(self, number: int, now: int) -> bool:
         began = time.monotonic()
-        if self.chore is None or began < self._chore_retry_at:
+        if began < self._chores_retry_at[number]:
             return False
         try:
             with self._in_step():
-                step = self.chore(now)
+                step = self.chores[number](now)
         except Exception as error:
-            self._chore_retry_at = _retry_time(began)
-            self._note("chore", error)
+            self._chores_retry_at[number] = _retry_time(began)
+            self._note(f"chore {number}", error)
             return False
-        self._note("chore", None)
+        self._note(f"chore {number}", None)
         if step:
             self._report(step)
         return bool(step)

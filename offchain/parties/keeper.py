@@ -2,6 +2,7 @@
 
 from eth_account.signers.local import LocalAccount
 
+from contracts.limits import PAGE_SEATS
 from offchain.ledger import paging
 from offchain.ledger.client import MarketClient
 from offchain.ledger.record import WindowRecord
@@ -25,11 +26,27 @@ class Keeper:
         if record.phase < Phase.APPROVED and now > record.deadline:
             self.market.send(self.key, "cancel_window", record.number)
             return "cancelled, being overdue"
+        if self.market.is_too_late(record, now):
+            self.market.send(self.key, "cancel_window", record.number)
+            return "cancelled, as delivery began with no approval"
         return None
 
     def act_if_late(self, record: WindowRecord, now: int) -> str | None:
         """The same, once the oracle, which does it as a matter of course, has had its time."""
-        return self.act(record, now) if now > record.deadline else None
+        is_late = now > record.deadline or self.market.is_too_late(record, now)
+        return self.act(record, now) if is_late else None
+
+    def seat_members(self, record: WindowRecord, now: int) -> str | None:
+        """List a scheduled window that a member has opened for sealed bids."""
+        if record.phase != Phase.LISTING or now >= record.until:
+            return None
+        timetable = self.market.timetable_at(record.terms.start)
+        if timetable is None or int.from_bytes(record.reference) != timetable.number:
+            return None
+        missing = record.terms.buyers + record.terms.sellers - len(record.seats)
+        page = record.number, *timetable.sheet(record.terms.start)
+        self.market.send_each(self.key, "seat_members", [page] * -(-missing // PAGE_SEATS))
+        return "seated the members, with their standing orders"
 
     def cancel_if_pointless(self, record: WindowRecord, now: int) -> str | None:
         """Cancel an overdue window once delivery has begun, as nobody knew what to deliver."""

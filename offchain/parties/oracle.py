@@ -33,6 +33,8 @@ class Oracle:
         # Marks that were cut short go on at once, since they do not move the deadline again.
         if record.oracle != self.key.address or not (is_due or record.phase == Phase.ANSWERING):
             return None
+        if self.market.is_too_late(record, now):
+            return None
         opened = sealing.readable_steps(self.market, record, self.key)
         unreadable = [
             a for a, bid in record.bids.items() if bid.state == "sealed" and a not in opened

@@ -3,19 +3,23 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 
 from eth_account.signers.local import LocalAccount
 
+from contracts.limits import READING_LIMITS
 from offchain.cases.case import CaseWindow
+from offchain.errors import InputError
 from offchain.ledger import paging
 from offchain.ledger.client import MarketClient
 from offchain.ledger.grid_store import FIRST_RULES, Networks
 from offchain.ledger.record import WindowRecord
 from offchain.ledger.sealing import derive
 from offchain.ledger.terms import Phase, Seat, Terms
-from offchain.ledger.tie_rule import TieRule, stated_rule
+from offchain.ledger.tie_rule import TieRule, rule_of, stated_rule
 from offchain.market.types import Metering, Pair
 from offchain.market.zones import ZoneTariffs
+from offchain.units import kilowatts
 
 
 @dataclass(frozen=True)
@@ -88,7 +92,8 @@ class Utility:
     def references(self, window: CaseWindow, listing: Listing) -> list[bytes]:
         """The labels that this window may bear, if it was played before windows stated a rule."""
         market = self.market
-        if not market.view("window_count") or stated_rule(market.opening(1).args["reference"]):
+        is_old = market.version == 1 and market.view("window_count")
+        if not is_old or stated_rule(market.opening(1).args["reference"]):
             return [listing.reference]
         network_hash = self.networks.put(replace(window.grid, **FIRST_RULES), self.key)
         return [listing.reference, self._digest(window, listing.seats, network_hash)]
@@ -110,12 +115,20 @@ class Utility:
     def open(self, listing: Listing, start: int, closes_at: int) -> WindowRecord:
         """Open the window. Bidding begins after `list_seats`."""
         terms = listing.terms._replace(start=start, closes_at=closes_at)
-        self.market.send(self.key, "open_window", terms, listing.network_hash, listing.reference)
+        arguments = terms, listing.network_hash, listing.reference
+        if self.market.version < 2:
+            self.market.send(self.key, "open_window", *arguments)
+        else:
+            zones = paging.seller_zones(listing.seats, listing.tariffs)
+            ties = rule_of(listing.reference).code
+            self.market.send(self.key, "open_ruled", *arguments, ties, zones)
         return self.market.window(self.market.view("window_at", start))
 
     def list_seats(self, record: WindowRecord, listing: Listing) -> None:
         """Post the pages that are still missing."""
-        due = paging.listing_pages(record.number, listing.seats, listing.tariffs)
+        due = paging.listing_pages(
+            record.number, listing.seats, listing.tariffs, bool(record.seller_zones)
+        )
         missing = (page for page in due if page.first_seat not in record.listed)
         self.market.send_each(self.key, "list_seats", missing)
 
@@ -127,9 +140,9 @@ class Utility:
     def next_free_start(self, earliest: int, seconds: int) -> int:
         """The first whole multiple of `seconds` from `earliest`, and after the newest window."""
         if newest := self.market.view("window_count"):
-            terms = self.market.opening(newest).args["terms"]
+            terms = self.market.terms(newest)
             is_cancelled = self.market.status(newest).phase == Phase.CANCELLED
-            earliest = max(earliest, terms["start"] + (0 if is_cancelled else terms["seconds"]))
+            earliest = max(earliest, terms.start + (0 if is_cancelled else terms.seconds))
         start = -(-earliest // seconds) * seconds
         while self.window_at(start):
             start += seconds
@@ -162,6 +175,43 @@ def post_readings(
     """Post the readings, given by name, that are still due. Gives those names."""
     due = [address for address in record.unmetered if record.name(address) in injected_w]
     readings = [(address, injected_w[record.name(address)]) for address in due]
-    batches = ((record.number, batch) for batch in paging.batches(readings))
-    market.send_each(key, "post_readings", batches)
+    _send_readings(market, key, "post_readings", record, readings)
     return [record.name(address) for address in due]
+
+
+def correct_readings(
+    market: MarketClient, key: LocalAccount, record: WindowRecord, injected_w: Mapping[str, int]
+) -> list[str]:
+    """Replace the posted readings that differ from these, given by name. Gives those names."""
+    market.require_version_2("Corrections")
+    readings = [
+        (address, power_w)
+        for address, posted in record.readings.items()
+        if (power_w := injected_w.get(record.name(address), posted.injected_w)) != posted.injected_w
+    ]
+    _send_readings(market, key, "correct_readings", record, readings)
+    return [record.name(address) for address, _ in readings]
+
+
+def _send_readings(
+    market: MarketClient,
+    key: LocalAccount,
+    function: str,
+    record: WindowRecord,
+    readings: Sequence[tuple[str, int]],
+) -> None:
+    """What the contract would refuse is refused here, by name, before any is sent."""
+    end = record.terms.start + record.terms.seconds
+    if readings and market.keeps_time and market.chain.now() < end:
+        moment = f"{datetime.fromtimestamp(end, UTC):%Y-%m-%d %H:%M:%S} UTC"
+        raise InputError(f"The market takes no reading before delivery ends, at {moment}.")
+    faults = [
+        f"The reading of {record.name(address)}, {kilowatts(power_w)} kW, is over {READING_LIMITS} "
+        "times the largest bid that the operator admitted, and the market takes no such reading."
+        for address, power_w in (readings if market.version > 1 else ())
+        if abs(power_w) > READING_LIMITS * record.bids[address].max_w
+        and abs(power_w) > READING_LIMITS * market.account(address).limit_w
+    ]
+    if faults:
+        raise InputError(*faults)
+    market.send_each(key, function, ((record.number, each) for each in paging.batches(readings)))

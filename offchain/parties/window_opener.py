@@ -33,6 +33,10 @@ class WindowOpener:
 
     def open(self, start: int, closes_at: int) -> WindowRecord:
         """Open the window and list its seats, or finish a listing that was cut short."""
+        if self.market.keeps_time and closes_at >= start:
+            raise InputError(
+                "Bidding must close before delivery begins. Give a later start, or less time."
+            )
         window, record = self._window(start), self._half_listed()
         if record is None or record.terms.start != start:
             self._check_free(start)
@@ -81,7 +85,8 @@ class WindowOpener:
         if status.phase != Phase.LISTING or self.market.chain.now() >= status.until:
             return None
         record = self.market.window(newest)
-        return record if record.utility == self.utility.key.address else None
+        is_scheduled = int.from_bytes(record.reference) < 2**40  # The number of its terms.
+        return record if record.utility == self.utility.key.address and not is_scheduled else None
 
     def _window(self, start: int) -> CaseWindow:
         wanted = datetime.fromtimestamp(start, UTC)
@@ -96,7 +101,7 @@ class WindowOpener:
         raise InputError(f"The case has no window that starts at {wanted:%Y-%m-%d %H:%M} UTC.")
 
     def _listing(self, window: CaseWindow, lead_seconds: int) -> Listing:
-        addresses = {name: address for address, name in self.market.names().items()}
+        addresses = self.market.addresses()
         if absent := sorted({offer.trader for offer in window.offers} - set(addresses)):
             self.warn((f"not admitted, and so given no seat: {listed(absent)}",))
         # The contract counts from settlement, but a meter is read only once its window is over.

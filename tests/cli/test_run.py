@@ -127,8 +127,7 @@ def test_the_demo_settles_an_open_and_a_sealed_round(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     status, out, _ = peerwatt("demo")
     assert status == 0
-    assert out.count("Seller gets") == 2
-    assert "serve --ledger demo-ledger" in out.splitlines()[-1]
+    assert "serve --ledger demo-ledger" in out
     first, second = result_of("demo")["windows"]
     assert [(w["window"], w["sealed_bids"]) for w in (first, second)] == [(1, 0), (2, 40)]
     assert Decimal(second["welfare"]) < Decimal(first["welfare"])

@@ -1,10 +1,12 @@
 import os
 import shutil
 from contextlib import closing
+from functools import partial
 from unittest import mock
 
 import pytest
 
+from offchain.ledger import opening
 from tests.anvil import Anvil
 from tests.commands import copy_case, result_of
 from tests.live.pilot import METERING, PASSWORD, Pilot, make_keys
@@ -66,3 +68,12 @@ def on_demand(tmp_path, key_folder):
     """The same on a node that mines each transaction as it comes."""
     with Anvil() as node, closing(Pilot(tmp_path, key_folder, node)) as pilot:
         yield pilot.set_up()
+
+
+@pytest.fixture
+def first_version(tmp_path, key_folder):
+    """An embedded market of version 1, as the first release deployed it."""
+    with closing(Pilot(tmp_path, key_folder)) as pilot:
+        with mock.patch.object(opening, "deploy", partial(opening.deploy, version=1)):
+            pilot.set_up()
+        yield pilot

@@ -5,6 +5,7 @@ from contextlib import closing
 from decimal import Decimal
 from unittest import mock
 
+from offchain.cases import read_case
 from offchain.cases.reading import BUNDLED
 from offchain.chain import keys
 from offchain.chain.embedded import EmbeddedChain
@@ -62,6 +63,11 @@ class Pilot:
         self.address = self.ok("operator", "deploy", *parties, *options).strip()
         self.where += ["--market", self.address] if self.node else []
 
+    def move_to(self, address):
+        self._ledger.close()
+        self.address, self._ledger = address, None
+        self.where += ["--market", address]
+
     def close(self):
         for process in self._processes:
             process.kill()
@@ -85,7 +91,7 @@ class Pilot:
     def command(self, party, name, *arguments, key=None):
         role = party if party in ("operator", "utility", "oracle") else "trader"
         own = ["--key", self.keys[key or party], *self.where]
-        if name in ("open", "schedule", "approve", "serve"):
+        if name in ("open", "schedule", "approve", "serve", "terms"):
             own += self.networks
         return [role, name, *own, *arguments]
 
@@ -144,6 +150,25 @@ class Pilot:
         for trader in TRADERS:
             self.ok(trader, "bid", *self.bid_options(trader), "--window", window)
         return window
+
+    def post_terms(self, case="tiny"):
+        self.ok("utility", "terms", case)
+
+    def order(self, trader):
+        """The trader's bid in `tiny`, as its standing order."""
+        (bid,) = (b for b in read_case("tiny").windows[0].market.bids if b.trader == trader)
+        steps = (f"--step={power_w / 1000}@{price / 10**6}" for power_w, price in bid.steps)
+        self.ok(trader, "order", *steps, "--min-kw", MINIMUMS_KW[trader])
+
+    def next_start(self):
+        """Of the first scheduled window whose bidding has not closed."""
+        return next(self.market.scheduled_from(self.market.chain.now() + 301))[0]
+
+    def trade_next(self):
+        start = self.next_start()
+        self.skip_to(start - 300)
+        assert not self.serve("oracle").problems
+        return start
 
     def settle(self, window):
         for _ in ("bidding", "challenges"):
@@ -210,6 +235,7 @@ class Pilot:
         self.audit()
 
     def audit(self):
+        self.networks[1].mkdir(exist_ok=True)
         oracle = "--key", self.keys["oracle"]
         status, out, err = peerwatt("audit", *self.where, *self.networks, *oracle)
         assert status == 0, out + err

@@ -5,7 +5,7 @@ import itertools
 import pytest
 from eth_account import Account
 
-from contracts.abi import MARKET
+from contracts.abi import MARKET_2
 from contracts.limits import ENVELOPE_BYTES, PAGE_SEATS
 from offchain.ledger.terms import Phase
 from tests.commands import copy_case
@@ -30,7 +30,7 @@ def crowded_case(pilot):
 def pooled_steps(node):
     """The names and hashes of the calls that wait to be mined, in order."""
     pooled = sorted(node.pooled(), key=lambda each: int(each["nonce"], 16))
-    return [(MARKET.decode_call(bytes.fromhex(t["input"][2:])).name, t["hash"]) for t in pooled]
+    return [(MARKET_2.decode_call(bytes.fromhex(t["input"][2:])).name, t["hash"]) for t in pooled]
 
 
 def pooled(pilot, oracle, steps):
@@ -60,14 +60,12 @@ def kill_and_start_again(pilot, oracle, step, fate):
 @pytest.mark.parametrize("fate", ["lost", "pending", "mined"])
 def test_an_oracle_killed_at_every_step_carries_on(on_demand, expected, fate):
     pilot = on_demand
-    overdue = pilot.open(
-        "--bidding-seconds", 1800, "--step-seconds", 1, "--start", "2020-01-01T00:00"
-    )
+    overdue = pilot.open("--bidding-seconds", 1800, "--step-seconds", 1, "--challenge-seconds", 1)
     pilot.ok("school", "bid", "--step", "1@0.3")
     window = pilot.open_with_bids(case=crowded_case(pilot))
     noise = window, False, 0, 1000, bytes(32), bytes(ENVELOPE_BYTES)
     pilot.market.send(pilot.account("stranger"), "bid_sealed", *noise)
-    pilot.make_overdue(overdue)
+    pilot.skip_to(pilot.market.window(overdue).terms.start)
     pilot.node.rpc("evm_setAutomine", False)
 
     oracle = pilot.start("oracle", "serve")
@@ -89,7 +87,7 @@ def test_a_utility_killed_while_listing_finishes_the_same_window(on_demand):
     pilot, node, case = on_demand, on_demand.node, crowded_case(on_demand)
     node.rpc("evm_setAutomine", False)
     utility = pilot.start("utility", "open", case, *PERIODS)
-    pooled(pilot, utility, ["open_window"])
+    pooled(pilot, utility, ["open_ruled"])
     node.mine()
     _, last = pooled(pilot, utility, ["list_seats"] * 2)
     utility.kill()

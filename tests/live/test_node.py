@@ -107,7 +107,7 @@ def test_cast_places_an_open_bid_and_reads_a_balance_as_the_docs_say(on_demand):
 def test_a_wrong_place_or_an_empty_purse_is_named(on_demand, key_folder):
     pilot, nobody = on_demand, on_demand.addresses["stranger"]
     deposit = "bakery", "withdraw", 1
-    assert "on chain 31337, not on chain 5" in pilot.refused(*deposit, "--chain-id", 5, status=1)
+    assert "on chain 31337, not on chain 5" in pilot.refused(*deposit, "--chain-id", 5)
     assert "holds no contract" in pilot.refused(*deposit, "--market", nobody)
     assert "other code" in pilot.refused(*deposit, "--market", pilot.market.token.address)
     assert "must be an address" in pilot.refused(

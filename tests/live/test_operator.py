@@ -4,7 +4,7 @@ from unittest import mock
 
 import pytest
 
-from offchain.ledger.client import FORMS
+from offchain.ledger.client import MARKETS
 from offchain.ledger.terms import Phase
 from tests.commands import peerwatt
 from tests.live.pilot import PERIODS
@@ -47,8 +47,8 @@ def test_a_folder_with_no_market_is_left_alone(tmp_path):
 def test_a_market_of_another_version_is_refused_and_not_replaced(pilot):
     parties = "--utility", pilot.addresses["utility"], "--oracle", pilot.addresses["oracle"]
     head = pilot.market.chain.head()
-    with mock.patch.dict(FORMS, {b"other code": "python"}, clear=True):
-        assert "other code than this version's" in pilot.refused("operator", "deploy", *parties)
+    with mock.patch.dict(MARKETS, clear=True):
+        assert "other code than a market" in pilot.refused("operator", "deploy", *parties)
     assert pilot.market.chain.head() == head
 
 

@@ -59,6 +59,7 @@ def test_a_missing_network_is_logged_once_and_used_when_it_comes(pilot, expected
 def test_a_late_oracle_clears_what_is_still_ahead_and_cancels_what_has_begun(pilot, expected):
     begun, ahead = pilot.open_with_bids(), pilot.open_with_bids("--start", "2099-01-01T12:00")
     pilot.make_overdue(ahead)
+    pilot.skip_to(pilot.market.window(begun).terms.start)
     pilot.serve("oracle")
     assert (pilot.phase(begun), pilot.phase(ahead)) == (Phase.CANCELLED, Phase.CLEARED)
     pilot.end_wait(ahead)

@@ -75,17 +75,17 @@ def test_a_result_is_the_traders_own_and_its_statement_adds_up(pilot):
     result = json.loads(pilot.ok("bakery", "result", "--json"))
     assert (result["check"], result["phase"]) == ("right", "settled")
     assert result["steps"] == [{"kw": 20, "price": "0.4"}, {"kw": 30, "price": "0.28"}]
-    assert [(t["buyer"], t["approved_kw"]) for t in result["trades"]] == [("bakery", 50)]
+    assert [(t["buyer"], t["approved_kw"]) for t in result["trades"]] == [("bakery", 37.5)]
     assert "nothing was sent" in pilot.ok("bakery", "challenge")
     pilot.ok("bakery", "withdraw", 10)
     lines = json.loads(pilot.ok("bakery", "statement", "--json"))["lines"]
     assert [(line["kind"], line["amount"], line["balance"]) for line in lines] == [
         ("deposit", "100", "100"),
-        ("settlement", "-3.25", "96.75"),
-        ("withdrawal", "-10", "86.75"),
+        ("settlement", "-2.4375", "97.5625"),
+        ("withdrawal", "-10", "87.5625"),
     ]
-    assert "86.75" in pilot.ok("bakery", "statement")
-    assert "86.75" in pilot.ok("bakery", "balance")
+    assert "87.5625" in pilot.ok("bakery", "statement")
+    assert "87.5625" in pilot.ok("bakery", "balance")
 
 
 def test_a_wrong_result_is_challenged_even_after_a_bid_in_a_later_window(pilot, expected):

@@ -71,7 +71,7 @@ def test_a_schedule_opens_each_window_once_and_approves_with_a_network_that_it_k
         assert pilot.serve("oracle", *no_networks).problems == {}
     assert pilot.phase(1) == Phase.CLEARED
     pilot.serve("utility", *schedule)
-    assert [trade["approved_kw"] for trade in pilot.status("--window", 1)["trades"]] == [50, 10]
+    assert [trade["approved_kw"] for trade in pilot.status("--window", 1)["trades"]] == [37.5, 22.5]
     assert [each["phase"] for each in pilot.status()["windows"]] == ["bidding", "settled"]
     assert pilot.market.window(2).terms.start == midnight + 86_400
     pilot.audit()
@@ -89,13 +89,13 @@ def test_a_case_with_times_gives_the_schedule_its_windows_and_then_runs_out(pilo
             work_off(watcher)
 
     health = pilot.serve("utility", case, *DAILY, script=script)
-    assert "no later window" in health.problems["chore"]
+    assert "no later window" in health.problems["chore 0"]
     assert [list(pilot.market.window(n).tariffs().values()) for n in (1, 2)] == [[10_000], [20_000]]
 
 
 @pytest.fixture
 def settled(pilot, metered):
-    """A metered window: the bakery is to draw 50 kW, the school 10, and the farm to feed 60."""
+    """A metered window: the bakery is to draw 37.5 kW, the school 22.5, the farm to feed 60."""
     window = pilot.open_with_bids(case=metered)
     assert pilot.balance("solar-farm")["locked"] == "10"
     assert "not settled" in pilot.refused("utility", "readings", window, readings(pilot, bakery=1))
@@ -106,7 +106,7 @@ def settled(pilot, metered):
 
 
 def test_readings_pay_for_deviations_once_and_a_missing_one_frees_its_collateral(pilot, settled):
-    table = readings(pilot, bakery=-42, solar_farm=0)
+    table = readings(pilot, bakery=-29.5, solar_farm=0)
     assert "Posted 2 readings; 1 " in pilot.ok("utility", "readings", settled, table)
     assert "Posted 0 readings; 1 " in pilot.ok("utility", "readings", settled, table)
     assert "bakery" in pilot.refused("utility", "readings", settled, readings(pilot, bakry=1))
@@ -121,17 +121,17 @@ def test_readings_pay_for_deviations_once_and_a_missing_one_frees_its_collateral
     pilot.audit()
 
 
-def test_a_debt_blocks_only_the_debtors_bids_until_it_is_repaid(pilot, settled):
-    pilot.ok("utility", "readings", settled, readings(pilot, school=-90, solar_farm=260))
+def test_a_debt_blocks_only_bids_whose_trader_cannot_repay_it(pilot, settled):
+    pilot.ok("utility", "readings", settled, readings(pilot, school=-102.5, solar_farm=260))
     assert [pilot.balance(party)["debt"] for party in ("school", "utility")] == ["3", "2.5"]
     last = json.loads(pilot.ok("school", "statement", "--json"))["lines"][-1]
     assert (last["kind"], last["amount"], last["owes"]) == ("meter", "-5", "3")
     assert "Is owed" in pilot.ok("solar-farm", "statement")
 
     pilot.open()
-    assert "trader repay" in pilot.refused("school", "bid", "--step", "1@0.3")
     pilot.ok("solar-farm", "bid", "--step", "1@0.3")
     pilot.ok("school", "withdraw", "all")
+    assert "and your debt" in pilot.refused("school", "bid", "--step", "1@0.3")
     assert "Deposit the difference" in pilot.refused("school", "repay")
     pilot.ok("school", "deposit", 4)
     assert pilot.ok("school", "repay") == "Repaid 3 USD.\n"

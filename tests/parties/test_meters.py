@@ -46,7 +46,7 @@ def test_a_seller_with_no_plant_loses_money_and_a_missing_reading_holds_up_nobod
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_a_debt_blocks_only_its_debtor_until_it_is_repaid(form, tmp_path):
+def test_a_debt_is_repaid_from_free_funds_by_the_next_bid(form, tmp_path):
     stage = Stage(tmp_path / "ledger", form, metered_case(tmp_path / "case"))
     market, bakery = stage.market, stage.traders["bakery"].key
     stage.bid(sealed=False)
@@ -62,10 +62,8 @@ def test_a_debt_blocks_only_its_debtor_until_it_is_repaid(form, tmp_path):
 
     stage.open_window()
     stage.bid("school", "solar-farm", sealed=False)
-    with pytest.raises(api.InputError, match="debt"):
-        stage.bid("bakery", sealed=False)
-    assert accounts.repay(market, bakery) == -owed > 0
     stage.bid("bakery", sealed=False)
+    assert owed < 0 and not accounts.debts(market, bakery.address)
     assert len(stage.record.bids) == 3
     stage.chain.close()
 

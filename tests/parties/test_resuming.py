@@ -165,5 +165,5 @@ def test_a_window_whose_log_was_lost_is_an_error_and_not_a_hang(tmp_path):
     api.run("tiny", tmp_path)
     with closing(sqlite3.connect(tmp_path / "chain.sqlite")) as db, db:
         db.execute("DELETE FROM logs WHERE rowid = (SELECT max(rowid) FROM logs)")
-    with pytest.raises(api.PeerwattError, match="Window 1 does not move on"):
+    with pytest.raises(api.PeerwattError, match="lacks the logs of window 1"):
         api.run("tiny", tmp_path)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from eth_account.signers.local import LocalAccount
 
+from contracts.abi import MARKET
 from offchain.chain.embedded import EmbeddedChain
 from offchain.chain.interface import Pruned
 from offchain.errors import InputError, PeerwattError
@@ -15,11 +16,38 @@ from offchain.ledger.audit.windows import check_approval, check_clearing
 from offchain.ledger.grid_store import Networks
 from offchain.ledger.index import first_difference
 from offchain.ledger.location import Location
+from offchain.ledger.one_call import traded_record
 from offchain.ledger.opening import Ledger, complete, connect, open_ledger
 from offchain.ledger.record import Event, WindowRecord
 from offchain.ledger.terms import Phase
+from offchain.ledger.timetable import Timetable
 
-_ADDRESS_FIELDS = ("account", "trader", "utility", "oracle", "operator", "creditor")
+_ADDRESS_FIELDS = (
+    "account",
+    "trader",
+    "utility",
+    "oracle",
+    "operator",
+    "creditor",
+    "payee",
+    "signer",
+)
+# What each kind of event lets the audit say, and what it leaves open.
+_PROVED = {
+    "Relayed": "Every relayed call bears its member's signature, and ran in time and once.",
+    "Billed": "No bill charged more than its member had agreed to.",
+    "FeePaid": "Every fee is one that its member had agreed to.",
+    "KeyMoved": "Each account that moved to a new key did so on its own key's word, or on the "
+    "operator's after the delay.",
+    "Traded": "Each window of one call held every standing order that its account could honour, "
+    "but for members that acted after its close.",
+}
+_NOT_PROVED = {
+    "Metered": "The meter readings, which are the utility's word.",
+    "Billed": "That bills follow from true readings and prices. Each member checks its own, with "
+    "`trader check-bill`.",
+    "TermsPosted": "Why a scheduled window was not traded, if one was not: it leaves no trace.",
+}
 
 
 def audit_ledger(
@@ -73,7 +101,9 @@ class _Audit:
         self.networks, self.key, self.found = networks, key, found
         self.replay = Replay(self.market)
         self.names: dict[str, str] = {}
+        self.terms: dict[int, Event] = {}
         self.addresses: set[str] = set()
+        self.agreeing: set[str] = set()  # Accounts with more to them than funds.
         self.undecided: dict[int, list[Event]] = defaultdict(list)
         self.decided: set[int] = set()
 
@@ -91,6 +121,12 @@ class _Audit:
         self.found.proved.add(
             f"All {self.replay.count} transactions log the same events under the Python contracts."
         )
+        if self.market.is_rehearsal:
+            self.found.not_proved.add("That any step came in time: this market is a rehearsal.")
+        elif self.market.keeps_time:
+            self.found.proved.add(
+                "Every approval came before its delivery, and every reading after."
+            )
         try:
             self._check_state(head)
         except Pruned as error:
@@ -102,10 +138,20 @@ class _Audit:
     def _follow(self, event: Event) -> None:
         args = event.args
         self.addresses.update(args[field] for field in _ADDRESS_FIELDS if field in args)
+        if event.name not in MARKET.events:
+            self.agreeing.update(args[field] for field in ("account", "signer") if field in args)
         if event.name == "Admitted":
             self.names[args["trader"]] = args["name"]
-        if event.name == "Metered":
-            self.found.not_proved.add("The meter readings, which are the utility's word.")
+        if event.name == "TermsPosted":
+            self.terms[args["terms"]] = event
+        for claims, said in ((self.found.proved, _PROVED), (self.found.not_proved, _NOT_PROVED)):
+            if event.name in said:
+                claims.add(said[event.name])
+        if event.name == "Traded":
+            record = traded_record(event, Timetable(self.terms[args["terms"]]))
+            record.names = self.names
+            self._check_window(record)
+            return
         number = args.get("window")
         if number is None or number in self.decided:
             return
@@ -131,6 +177,9 @@ class _Audit:
             *(("account", address) for address in sorted(self.addresses)),
             *(("status", number) for number in range(1, self.replay.view("window_count") + 1)),
         ]
+        if self.market.version > 1:
+            views = "key_of", "key_offer", "nonces", "order", "bill_cap", "fee"
+            questions += [(view, address) for address in sorted(self.agreeing) for view in views]
         for question in questions:
             ours, theirs = self.replay.view(*question), self.market.view(*question, block=head)
             if ours != theirs:

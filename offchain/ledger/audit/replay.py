@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from contracts import emulated
-from contracts.abi import MARKET, TOKEN
+from contracts.abi import TOKEN
 from contracts.emulated.world import Outcall, Receipt, World
 from offchain.chain.interface import Log, Transaction
 from offchain.ledger.audit.findings import Wrong
-from offchain.ledger.audit.relayed import relayed_calls
+from offchain.ledger.audit.relayed import SENDER_FIELDS, relayed_calls
 from offchain.ledger.client import MarketClient
+from offchain.ledger.deployment import init_code
 from offchain.ledger.events import Event, decode_event
 
 _NOT_BY_THE_RULES = ("", "out of gas", "invalid operation")
@@ -38,9 +38,9 @@ class Replay:
         self.count = 0
 
     def view(self, function: str, *arguments: object) -> Any:
-        request = MARKET.encode_call(function, *arguments)
+        request = self.market.interface.encode_call(function, *arguments)
         receipt = self.world.send(self.market.address, self.market.address, request, keep=False)
-        values = MARKET.decode_result(function, receipt.output)
+        values = self.market.interface.decode_result(function, receipt.output)
         return values[0] if len(values) == 1 else values
 
     def run(self, mined: Transaction, timestamp: int) -> list[Event]:
@@ -61,10 +61,9 @@ class Replay:
 
     def _deploy(self, mined: Transaction) -> Receipt:
         # The right code with another constructor could start with money in someone's account.
-        marker = emulated.marker("Market")
-        code = marker if self.market.form == "python" else MARKET.bytecode
+        marker, code = (init_code(f, self.market.interface) for f in ("python", self.market.form))
         if mined.created != self.market.address or not mined.data.startswith(code):
-            raise Wrong(f"{_place(mined)} did not deploy the market with Peerwatt's constructor.")
+            raise Wrong(f"{_named(mined)} did not deploy the market with Peerwatt's constructor.")
         return self.world.create(
             mined.sender, self.market.address, marker + mined.data[len(code) :]
         )
@@ -76,12 +75,12 @@ class Replay:
         is_the_markets = reason not in _NOT_BY_THE_RULES and not reason.startswith("token:")
         if is_the_markets and receipt.reason != reason:
             replayed = "accept it" if receipt.succeeded else f"say {receipt.reason!r}"
-            raise Wrong(f"{_place(mined)} failed with {reason!r}, but the rules {replayed}.")
+            raise Wrong(f"{_named(mined)} failed with {reason!r}, but the rules {replayed}.")
 
     def _run_relayed(self, mined: Transaction, logs: list[Log], events: list[Event]) -> None:
-        parties = self._parties(events)
         while logs:
-            for sender, data in relayed_calls(events, mined.data, self.view("operator"), parties):
+            parties = self._parties(events)
+            for sender, data in relayed_calls(self.market.interface, events, mined.data, parties):
                 trial = self.world.send(sender, self.market.address, data, keep=False)
                 if trial.logs and _are_same(trial, logs[: len(trial.logs)]):
                     self.world.send(sender, self.market.address, data)
@@ -89,22 +88,29 @@ class Replay:
                     break
             else:
                 raise Wrong(
-                    f"{_place(mined)} reached the market through another contract, and no call "
+                    f"{_named(mined)} reached the market through another contract, and no call "
                     f"was found that logs its event {logs[0].index} under the rules."
                 )
 
     def _parties(self, events: Sequence[Event]) -> list[str]:
+        """Whoever may have made a call that does not name its sender."""
         windows = {event.args["window"] for event in events if "window" in event.args}
         openings = [self.market.opening(window).args for window in sorted(windows)]
-        return [opening[role] for opening in openings for role in ("utility", "oracle")]
+        parties = [self.view("operator"), self.view("utility")]
+        parties += [opening[role] for opening in openings for role in ("utility", "oracle")]
+        if self.market.version > 1:
+            named = (events[0].args.get(field) for field in SENDER_FIELDS)
+            parties += [self.view("key_of", each) for each in named if isinstance(each, str)]
+        return parties
 
 
 def _was_called_back(events: Sequence[Event]) -> bool:
     """Whether a token called the market in the middle of a deposit or a withdrawal."""
-    return len(events) > 1 and events[-1].name in ("Deposited", "Withdrawn")
+    own = [event.name for event in events if event.name != "Relayed"]
+    return len(own) > 1 and own[-1] in ("Deposited", "Withdrawn")
 
 
-def _place(mined: Transaction) -> str:
+def _named(mined: Transaction) -> str:
     return f"Transaction 0x{mined.hash.hex()} in block {mined.block}"
 
 
@@ -114,9 +120,9 @@ def _are_same(receipt: Receipt, logs: Sequence[Log]) -> bool:
 
 def _compare(mined: Transaction, receipt: Receipt, logs: Sequence[Log]) -> None:
     if not receipt.succeeded:
-        raise Wrong(f"{_place(mined)} succeeded, but the rules refuse it: {receipt.reason!r}.")
+        raise Wrong(f"{_named(mined)} succeeded, but the rules refuse it: {receipt.reason!r}.")
     if not _are_same(receipt, logs):
-        raise Wrong(f"{_place(mined)} logged other events than the rules give.")
+        raise Wrong(f"{_named(mined)} logged other events than the rules give.")
 
 
 def every_transaction(market: MarketClient, head: int) -> Iterator[tuple[Transaction, int]]:

@@ -12,7 +12,7 @@ from offchain.ledger.index.figures import (
     with_reading,
 )
 from offchain.ledger.index.statement import Movements
-from offchain.ledger.index.store import insert, pack
+from offchain.ledger.index.store import insert, pack, pack_event
 from offchain.ledger.index.view import View
 from offchain.ledger.record import Event, WindowRecord
 from offchain.ledger.terms import Phase
@@ -55,14 +55,25 @@ class Rows:
             earlier = (self._view.event_of(account, n, window) for n in ("OpenBid", "SealedBid"))
             if not any(earlier):
                 self._append_for(account, "bids", window)
+        if event.name == "TermsPosted":
+            account = str(args["terms"])  # By which they are found.
         at = event.block, event.index, event.transaction
-        insert(self._db, "events", *at, event.name, window or None, account, pack(args))
+        insert(self._db, "events", *at, event.name, window or None, account, pack_event(event))
         if event.name == "Admitted" and self._view.name(account) is None:
             self.append("traders", account, args["name"], args["name"].casefold())
         elif event.name == "Opened":
             insert(self._db, "windows", window, self._block, args["utility"], pack(args["terms"]))
+        elif event.name == "Traded":
+            self._add_traded(self._view.record(window))
         elif args.get("phase") in _FINAL and not self._view.results(window, window):
             self._add_result(self._view.record(window))
+
+    def _add_traded(self, record: WindowRecord) -> None:
+        terms = pack(record.terms._asdict())
+        insert(self._db, "windows", record.number, self._block, record.utility, terms)
+        for account in record.bids:
+            self._append_for(account, "bids", record.number)
+        self._add_result(record)
 
     def _add_result(self, record: WindowRecord) -> None:
         bids = outcomes(record)
@@ -70,7 +81,8 @@ class Rows:
         self._add_figures(record.number, record.terms.start, figures, figures)
         for account, outcome in bids.items():
             self._add_totals(account, own_figures(outcome, record.terms.seconds))
-            self.append("outcomes", account, record.number, pack(outcome))
+            if not record.in_one_call:  # That one is small enough to be worked out again.
+                self.append("outcomes", account, record.number, pack(outcome))
 
     def _add_figures(self, window: int, start: int, figures: Figures, more: Figures) -> None:
         self.append("results", window, start, pack(figures), pack(self._view.totals() + more))

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
+from contracts.scheduled import Result, read_bids
+from offchain.ledger.one_call import address_of
 from offchain.ledger.record import Event
 
 Kind = Literal[
@@ -110,6 +112,10 @@ class Movements:
             case "Settled":
                 utility = self._utility_of(args["window"])
                 yield from _paid(utility, args["trader"], "settlement", window, args["net"])
+            case "Traded":
+                for live, word in zip(read_bids(args["bids"]), args["results"], strict=True):
+                    net = Result.read(word).net
+                    yield from _paid(args["utility"], address_of(live), "settlement", window, net)
             case "Metered" | "Corrected":
                 utility = self._utility_of(args["window"])
                 yield from self._settled_up(utility, args["trader"], "meter", event)

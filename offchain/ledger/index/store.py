@@ -9,10 +9,14 @@ Each window adds rows for every trader, so those are kept small: an account is a
 
 import json
 import sqlite3
+import zlib
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, Literal, get_args
 
+from contracts.abi import MARKET_2
+from contracts.codec import Malformed
+from offchain.ledger.events import Event
 from offchain.ledger.index.figures import Figures
 from offchain.ledger.index.statement import Kind, Sums
 
@@ -101,6 +105,24 @@ def insert(db: sqlite3.Connection, table: str, *values: object) -> None:
 def pack(value: object) -> str:
     """Spell event arguments or a dataclass as JSON."""
     return json.dumps(value, separators=(",", ":"), default=_plain)
+
+
+def pack_event(event: Event) -> str | bytes:
+    """The one event of each scheduled window is mostly zeros, and is kept as its log, deflated."""
+    if event.name != "Traded":
+        return pack(event.args)
+    topics, data = MARKET_2.events["Traded"].encode(event.args)
+    return zlib.compress(b"".join(topics) + data)
+
+
+def unpack_event(kept: str | bytes) -> Any:
+    if not isinstance(kept, bytes):
+        return unpack(kept)
+    try:
+        log = zlib.decompress(kept)
+        return MARKET_2.events["Traded"].decode([log[:32], log[32:64]], log[64:])
+    except (zlib.error, Malformed) as error:
+        raise Damaged("an event in the index cannot be read") from error
 
 
 def unpack(text: str) -> Any:

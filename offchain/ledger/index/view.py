@@ -6,11 +6,21 @@ from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from offchain.ledger.events import LostLog
-from offchain.ledger.index.figures import Figures, Outcome
+from offchain.ledger.index.figures import Figures, Outcome, outcomes
 from offchain.ledger.index.statement import Line, Sums
-from offchain.ledger.index.store import FIGURES, KINDS, SUMS, AccountTable, Damaged, unpack
+from offchain.ledger.index.store import (
+    FIGURES,
+    KINDS,
+    SUMS,
+    AccountTable,
+    Damaged,
+    unpack,
+    unpack_event,
+)
+from offchain.ledger.one_call import traded_record
 from offchain.ledger.record import Event, Reading, WindowRecord
 from offchain.ledger.terms import Phase, Terms
+from offchain.ledger.timetable import Timetable
 from offchain.market.types import Step
 
 Row = TypeVar("Row")
@@ -132,10 +142,18 @@ class View:
 
     def record(self, window: int) -> WindowRecord:
         """The window with no names, so that its clearing is keyed by address."""
+        events = self._events("window = ?", window)
         try:
-            return WindowRecord(self._events("window = ?", window))
+            if events and events[0].name == "Traded":
+                return traded_record(events[0], self.timetable(events[0].args["terms"]))
+            return WindowRecord(events)
         except LostLog as error:
             raise Damaged(str(error)) from error  # The index may have lost it, and not the chain.
+
+    def timetable(self, number: int) -> Timetable:
+        if not (posted := self.events_of(str(number), "TermsPosted")):
+            raise LostLog(f"the utility's terms number {number}")
+        return Timetable(posted[0])
 
     def utility_of(self, window: int) -> str:
         if (row := self._one("SELECT utility FROM windows WHERE window = ?", window)) is None:
@@ -175,6 +193,10 @@ class View:
         """What became of a bid, once its window is approved. Its savings count its reading."""
         query = "SELECT outcome FROM outcomes WHERE account = ? AND window = ?"
         row = self._one(f"{query} ORDER BY number DESC LIMIT 1", account, window)
+        if row is None and self._one(
+            "SELECT 1 FROM events WHERE name = 'Traded' AND window = ?", window
+        ):
+            return outcomes(self.record(window)).get(account)
         return _made(_outcome, row[0]) if row else None
 
     def sums(self, account: str) -> Sums:
@@ -209,7 +231,9 @@ class View:
 
     def _events(self, where: str, *values: object) -> list[Event]:
         query = f"SELECT name, args, block, hash, position FROM events WHERE {where} ORDER BY rowid"
-        return [Event(name, unpack(args), *at) for name, args, *at in self._all(query, *values)]
+        return [
+            Event(name, unpack_event(args), *at) for name, args, *at in self._all(query, *values)
+        ]
 
     def _one(self, query: str, *values: object) -> Any:
         return self._db.execute(query, values).fetchone()

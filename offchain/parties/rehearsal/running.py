@@ -2,23 +2,23 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
 from datetime import UTC, datetime
-from pathlib import Path
-
-from filelock import FileLock, Timeout
+from itertools import zip_longest
 
 from offchain.cases.case import Case, CaseWindow
-from offchain.chain.keys import load_key
+from offchain.community.batteries.playing import CaseBatteries
 from offchain.errors import InputError
 from offchain.ledger.grid_store import Networks
 from offchain.ledger.location import Location
-from offchain.ledger.opening import choose_form, complete, connect
 from offchain.ledger.record import WindowRecord
 from offchain.ledger.terms import Phase
+from offchain.market.outcomes import Meters
 from offchain.market.results import Json
-from offchain.parties.rehearsal.participants import Participants
+from offchain.parties.billing import day_of
+from offchain.parties.drafting import DoesNotFit
+from offchain.parties.rehearsal.participants import rehearsing
 from offchain.parties.rehearsal.readback import read_back
+from offchain.parties.rehearsal.standing_steps import StandingSteps, bill_deviations
 from offchain.parties.rehearsal.window_steps import Script, WindowSteps
 from offchain.tables.findings import Warn
 
@@ -33,70 +33,76 @@ def run_case(
     warn: Warn,
     on_window: Callable[[], object] = lambda: None,
 ) -> Json:
-    if location.folder is None:
-        raise InputError("Give a folder for the ledger with --ledger DIR.")
     if script.again and any(window.start for window in case.windows):
         raise InputError("--again is for a case with no times: a start time is played once.")
-    folder, location = location.folder, complete(location)
-    choose_form(location, script.form)
+    if script.standing and (script.sealed or script.private):
+        raise InputError("Standing orders are open. Have bids either stand or be hidden, not both.")
     for window in case.windows:
         script.model.check(window.grid)
-    payer = load_key(script.funder) if script.funder else None
-    with _turn(folder, warn):
-        location = complete(location)  # The run that went before may have deployed a market.
-        with closing(connect(location, create=True, scripted=True, funder=payer)) as chain:
-            participants = Participants(
-                chain, location, folder / "keys", script.form, case.currency
-            )
-            steps = WindowSteps(participants, location, Networks(folder / "networks"), script)
-            windows = list(_play(steps, case, warn, on_window))
-    return {
-        "case": case.name,
-        "currency": case.currency,
-        "market": participants.market.address,
-        "windows": windows,
-    }
-
-
-@contextmanager
-def _turn(folder: Path, warn: Warn) -> Iterator[None]:
-    """Two runs on one ledger would play the same parties, so the second waits."""
-    folder.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder / "run.lock")
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        warn((f"another run is using {folder}; waiting for it to end",))
-        lock.acquire()
-    try:
-        yield
-    finally:
-        lock.release()
+    batteries = CaseBatteries(case, script.strategy)
+    with rehearsing(location, script.form, case.currency, script.funder, warn) as participants:
+        assert location.folder is not None
+        steps = WindowSteps(participants, Networks(location.folder / "networks"), script)
+        windows = list(_play(steps, case, batteries, warn, on_window))
+        return {
+            "case": case.name,
+            "currency": case.currency,
+            "market": participants.market.address,
+            "windows": windows,
+        } | batteries.totals()
 
 
 def _play(
-    steps: WindowSteps, case: Case, warn: Warn, on_window: Callable[[], object]
+    steps: WindowSteps,
+    case: Case,
+    batteries: CaseBatteries,
+    warn: Warn,
+    on_window: Callable[[], object],
 ) -> Iterator[Json]:
-    # A clash with the ledger is found before any window is played.
-    earlier = [_earlier(steps, case, window) for window in case.windows]
+    standing = StandingSteps(steps, case) if steps.script.standing else None
+    # A clash with the ledger is found before any window is played, unless batteries bid.
+    earlier = [None if case.batteries else steps.earlier(case, each) for each in case.windows]
     _warn_of_settled(steps, case, earlier, warn)
     if steps.location.rpc is None and not any(earlier):
         steps.chain.wait_until(int(time.time()))  # A scripted clock stands still between runs.
-    unmetered = []
-    for window, number in zip(case.windows, earlier, strict=True):
-        record = steps.play(window, steps.listing(case, window), number)
+    unmetered, unbilled, misfits = [], [], set()
+    for window, following, number in zip_longest(case.windows, case.windows[1:], earlier):
+        steps.decision = None
+        if case.batteries:
+            window = batteries.bid(window)
+            number = steps.earlier(case, window)
+        try:
+            record = _settle(steps, standing, case, window, number)
+        except DoesNotFit as misfit:
+            misfits.add(str(misfit))
+            record = steps.play(window, steps.listing(case, window), number)
         if record.unmetered:
             unmetered.append(record.number)
-        yield _result(steps, record, window, warn)
+        if record.in_one_call and window.metering:
+            unbilled.append((record, Meters(window.metering, window.readings_w)))
+        end = day_of(record.terms.start, case.timezone)[1]
+        if unbilled and not (following and following.start and following.start.timestamp() < end):
+            bill_deviations(steps, unbilled, end)
+            unbilled = []
+        yield batteries.note(_result(steps, record, window, warn))
         on_window()
+    warn(tuple(f"{misfit} So bids went window by window." for misfit in sorted(misfits)))
     for number in unmetered:
         _free_collateral(steps, number, warn)
 
 
-def _earlier(steps: WindowSteps, case: Case, window: CaseWindow) -> int | None:
-    if window.start and not steps.market.view("window_at", int(window.start.timestamp())):
-        return None
-    return steps.earlier(window, steps.listing(case, window))
+def _settle(
+    steps: WindowSteps,
+    standing: StandingSteps | None,
+    case: Case,
+    window: CaseWindow,
+    number: int | None,
+) -> WindowRecord:
+    if number and steps.market.opening(number).name == "Traded":
+        return steps.market.window(number)
+    if standing and not number:
+        return standing.play(window)
+    return steps.play(window, steps.listing(case, window), number)
 
 
 def _warn_of_settled(steps: WindowSteps, case: Case, earlier: list[int | None], warn: Warn) -> None:
@@ -114,6 +120,8 @@ def _result(steps: WindowSteps, record: WindowRecord, window: CaseWindow, warn: 
     paper = steps.decision.paper if steps.decision else None
     warn(steps.decision.warnings if steps.decision else ())
     result = read_back(steps.market, record, window, secret, paper, warn)
+    if steps.script.private:
+        result |= steps.oracle.lap()
     clocks = {"clearing": steps.oracle.stopwatch, "approval": steps.approver.stopwatch}
     return result | {"seconds": {stage: clock.lap() for stage, clock in clocks.items()}}
 

@@ -1,22 +1,25 @@
 """Taking a case's window from wherever the chain has it to its settlement."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from contracts.limits import MAX_START, READING_LIMITS
 from offchain.cases.case import Case, CaseWindow
 from offchain.chain.interface import ChainError, Reverted
+from offchain.community.batteries.strategy import Strategy
 from offchain.errors import InputError, PeerwattError
 from offchain.ledger.client import Form
 from offchain.ledger.grid_store import Networks
-from offchain.ledger.location import Location
 from offchain.ledger.record import WindowRecord
 from offchain.ledger.terms import Phase, stakes
 from offchain.market.models import Decision, Model
 from offchain.market.types import Bid, Clearing, Grid
+from offchain.market.zones import among
 from offchain.parties.approver import Approver
 from offchain.parties.keeper import Keeper
-from offchain.parties.oracle import Oracle
+from offchain.parties.private.oracle import PrivateOracle
+from offchain.parties.private.rehearsed import DirectLines
 from offchain.parties.rehearsal import pace
 from offchain.parties.rehearsal.participants import Participants
 from offchain.parties.trader import Trader
@@ -24,6 +27,7 @@ from offchain.parties.utility import Listing, Rules, Utility, post_readings
 
 ATTEMPTS = 4
 MOST_IDLE_LOOKS = 50
+MOST_WINDOWS_SEARCHED = 200
 
 
 @dataclass(frozen=True)
@@ -36,16 +40,18 @@ class Script:
     allow_violation: bool = False
     form: Form | None = None
     funder: Path | None = None
+    standing: bool = False
+    private: bool = False
+    strategy: Strategy | None = None
 
 
 class WindowSteps:
-    def __init__(
-        self, participants: Participants, location: Location, networks: Networks, script: Script
-    ) -> None:
-        self.participants, self.location, self.script = participants, location, script
+    def __init__(self, participants: Participants, networks: Networks, script: Script) -> None:
+        self.participants, self.location, self.script = participants, participants.location, script
         self.market, self.chain = participants.market, participants.market.chain
         self.utility = Utility(self.market, participants.utility, networks)
-        self.oracle = Oracle(self.market, participants.oracle)
+        lines = DirectLines(self.market, self._trader)
+        self.oracle = PrivateOracle(self.market, participants.oracle, lines)
         self.approver = Approver(self.market, participants.oracle, networks, self._decide)
         self.keeper = Keeper(self.market, participants.oracle)
         self.decision: Decision | None = None
@@ -57,37 +63,58 @@ class WindowSteps:
         rules = Rules(pace.STEP_SECONDS, challenge_seconds=2 * seconds, always_turns=False)
         return self.utility.listing(window, addresses, rules, case.reading_seconds)
 
-    def earlier(self, window: CaseWindow, listing: Listing) -> int | None:
+    def earlier(self, case: Case, window: CaseWindow) -> int | None:
         """The window in which this one has been played before, if it is to be taken up."""
         if window.start is None:
-            return self._earlier_untimed(window, listing)
+            return self._earlier_untimed(case, window)
         number: int = self.market.view("window_at", int(window.start.timestamp()))
         if not number:
             return None
-        if self.market.opening(number).args["reference"] in self.utility.references(
-            window, listing
-        ):
-            return number
-        if self.market.status(number).phase == Phase.CANCELLED:
+        opening = self.market.opening(number)
+        if opening.name == "Traded":
+            is_same = self._is_traded_as(number, window)
+        else:
+            references = self.utility.references(window, self.listing(case, window))
+            is_same = opening.args["reference"] in references
+        if is_same or self.market.status(number).phase == Phase.CANCELLED:
             return number
         raise InputError(
             f"Window {number} of this ledger starts at {window.start:%Y-%m-%d %H:%M} UTC too, but "
             "with other bids, prices or network. Use another start or another --ledger folder."
         )
 
-    def _earlier_untimed(self, window: CaseWindow, listing: Listing) -> int | None:
-        played = map(self.market.last_window_with, self.utility.references(window, listing))
-        number = next(filter(None, played), None)
-        if number and self.script.again:
-            record = self.market.window(number)
-            unread = any(record.name(address) in window.readings_w for address in record.unmetered)
-            if record.phase == Phase.SETTLED and not unread:
-                return None
-        return number
+    def _earlier_untimed(self, case: Case, window: CaseWindow) -> int | None:
+        references = self.utility.references(window, self.listing(case, window))
+        number = next(filter(None, map(self.market.last_window_with, references)), None)
+        if self.script.again:
+            record = self.market.window(number) if number else None
+            unread = record and any(record.name(a) in window.readings_w for a in record.unmetered)
+            return number if record and (record.phase != Phase.SETTLED or unread) else None
+        newest = self.market.view("window_count") if self.market.timetable_at(MAX_START) else 0
+        later = range(newest, max(number or 0, newest - MOST_WINDOWS_SEARCHED), -1)
+        return next((n for n in later if self._is_traded_as(n, window)), number)
+
+    def _is_traded_as(self, number: int, window: CaseWindow) -> bool:
+        """A window of one call has no label, but all its bids are open."""
+        record = self.market.window(number)
+        secret = self.utility.networks.get(record.network_hash) if record.in_one_call else None
+        if secret is None:
+            return False
+        found, wanted = record.market(), window.market
+        buyers, sellers = ([b.trader for b in found.bids if b.side == s] for s in ("buy", "sell"))
+        own = window.grid
+        return (
+            (found.seconds, found.ties, found.start) == (wanted.seconds, wanted.ties, wanted.start)
+            and set(found.bids) == set(wanted.bids)
+            and dict(found.tariffs) == dict(among(wanted.tariffs, buyers, sellers))
+            and own.connections.items() <= secret.grid.connections.items()
+            and own.pair_weights.items() <= secret.grid.pair_weights.items()
+            and own
+            == replace(secret.grid, connections=own.connections, pair_weights=own.pair_weights)
+        )
 
     def play(self, window: CaseWindow, listing: Listing, number: int | None) -> WindowRecord:
         """Settle the window. One that was cancelled, as by an interruption, is opened anew."""
-        self.decision = None
         for attempt in range(ATTEMPTS):
             number = number or self._open(window, listing, patience=2**attempt)
             record = self._drive(window, listing, number)
@@ -109,7 +136,12 @@ class WindowSteps:
             for b in bids
         }
         self.participants.prepare(
-            {bid.trader: bid.max_w for bid in bids},
+            {
+                b.trader: max(
+                    b.max_w, -(-abs(window.readings_w.get(b.trader, 0)) // READING_LIMITS)
+                )
+                for b in bids
+            },
             {trader: lock.trader for trader, lock in locks.items()},
             sum(lock.utility for lock in locks.values()),
         )
@@ -186,7 +218,12 @@ class WindowSteps:
             self.chain.send(
                 [
                     self._trader(bid.trader).bid_call(
-                        record, bid.side, bid.min_w, bid.steps, self.script.sealed
+                        record,
+                        bid.side,
+                        bid.min_w,
+                        bid.steps,
+                        self.script.sealed,
+                        self.script.private,
                     )
                     for bid in missing
                 ]
@@ -196,6 +233,8 @@ class WindowSteps:
         return Trader(self.market, self.participants.trader(name))
 
     def _defend(self, record: WindowRecord, now: int) -> bool:
+        if all(bid.steps for bid in record.bids.values()):
+            return False
         clearing = record.clearing()
         calls = (self._trader(record.name(a)).defence(record, clearing, now) for a in record.bids)
         return bool(self.chain.send([call for call in calls if call]))
@@ -203,7 +242,7 @@ class WindowSteps:
     def _approve(self, record: WindowRecord, now: int) -> str | None:
         try:
             return self.approver.act(record, now)
-        except _NoApproval as refusal:
+        except NoApproval as refusal:
             self.market.send(self.participants.oracle, "cancel_window", record.number)
             self.keeper.act(self.market.window(record.number), now)
             raise PeerwattError(
@@ -214,13 +253,13 @@ class WindowSteps:
         try:
             self.decision = decision = self.script.model.decide(clearing, grid)
         except PeerwattError as error:
-            raise _NoApproval(error) from error
+            raise NoApproval(error) from error
         if decision.paper and decision.assessment.violated and not self.script.allow_violation:
-            raise _NoApproval(
+            raise NoApproval(
                 f"{decision.paper.warnings[-1]}. Give --allow-violation to settle it all the same."
             )
         return decision
 
 
-class _NoApproval(Exception):
+class NoApproval(Exception):
     """The model has no answer that may be settled."""

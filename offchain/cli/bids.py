@@ -1,0 +1,212 @@
+"""A trader's prices, its bid for one window, and taking that back."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
+
+import typer
+
+from offchain.cli.console import moment, print_json, say, warn
+from offchain.cli.offers import offers_json, print_offers
+from offchain.cli.options import JsonFlag, KeyOption, with_place
+from offchain.cli.private import PrivateFlag
+from offchain.cli.readings import EncodingOption, TimezoneOption
+from offchain.cli.session import RelayOption, WindowOption, session, waiting_windows
+from offchain.errors import InputError
+from offchain.ledger.location import Location
+from offchain.units import kilowatts
+
+if TYPE_CHECKING:
+    from offchain.ledger.client import MarketClient
+    from offchain.ledger.record import WindowRecord
+    from offchain.ledger.timetable import Timetable
+    from offchain.market.types import Step
+
+StepOption = Annotated[
+    list[str] | None, typer.Option(metavar="KW@PRICE", help="One step; give it for each.")
+]
+MinKwOption = Annotated[str, typer.Option(metavar="KW", help="The least that you must trade.")]
+SideOption = Annotated[
+    Literal["buy", "sell"] | None, typer.Option(help="Needed only if the utility lets you do both.")
+]
+StartOption = Annotated[
+    str | None, typer.Option(metavar="TIME", help="The start of a scheduled window.")
+]
+
+
+class _Scheduled(NamedTuple):
+    """A window of the standing terms that nobody has opened."""
+
+    start: int
+    timetable: "Timetable"
+
+
+def parse_step(text: str) -> "Step":
+    from offchain.cases.party_input import parse_kw, parse_price
+    from offchain.market.types import Step
+
+    kw, at, price = text.partition("@")
+    if not at:
+        raise InputError("--step is KW@PRICE, such as 20@0.25.")
+    step = Step(parse_kw(kw, "--step", warn), parse_price(price, "--step", warn))
+    if not step.power_w:
+        raise InputError("--step needs a width above zero.")
+    return step
+
+
+def _chosen(
+    market: "MarketClient", number: int | None, start: str | None
+) -> "WindowRecord | _Scheduled":
+    """The window asked for, or else the one that is open for bids, or the next scheduled one."""
+    from offchain.cases.party_input import parse_time
+    from offchain.ledger.terms import Phase
+
+    if number and start:
+        raise InputError("Give either --window or --start.")
+    numbers = [number] if number else [] if start else waiting_windows(market, Phase.BIDDING)
+    if len(numbers) > 1:
+        choices = ", ".join(map(str, numbers))
+        raise InputError(f"Windows {choices} are open for bids. Choose one with --window.")
+    if numbers:
+        return market.window(numbers[0])
+    now, asked = market.chain.now(), int(parse_time(start, "--start").timestamp()) if start else 0
+    if asked > 0 and (taken := market.view("window_at", asked)):
+        return market.window(taken)
+    for each, timetable in market.scheduled_from(asked or now):
+        if asked and each != asked:
+            break
+        if now < timetable.closes_at(each):
+            taken = market.view("window_at", each)
+            return market.window(taken) if taken else _Scheduled(each, timetable)
+    if start:
+        raise InputError("No window that is open for bids starts then. See `peerwatt status`.")
+    raise InputError("No window is open for bids. See `peerwatt status`.")
+
+
+def offers_of(
+    market: "MarketClient", window: "WindowRecord | _Scheduled", address: str
+) -> list[dict[str, Any]]:
+    if not isinstance(window, _Scheduled):
+        return offers_json(address, window.open_seats, window.tariffs(), window.names)
+    (start, timetable), names = window, market.names()
+    return offers_json(address, timetable.seats(start), timetable.tariffs(start, names), names)
+
+
+def _times(window: "WindowRecord | _Scheduled") -> tuple[int, int]:
+    """Its start, and the close of its bidding."""
+    if isinstance(window, _Scheduled):
+        return window.start, window.timetable.closes_at(window.start)
+    return window.terms.start, window.terms.closes_at
+
+
+def _named(window: "WindowRecord | _Scheduled") -> str:
+    if isinstance(window, _Scheduled):
+        return f"the window that starts at {moment(window.start)}"
+    return f"window {window.number}"
+
+
+@with_place
+def prices(
+    location: Location,
+    key: KeyOption,
+    window: WindowOption = None,
+    start: StartOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show your utility price and tariffs in the window that is open for bids."""
+    from offchain.chain.keys import key_address
+    from offchain.ledger.opening import open_ledger
+
+    with open_ledger(location, read_only=True) as ledger:
+        market = ledger.market
+        chosen, currency = _chosen(market, window, start), market.currency
+        offers = offers_of(market, chosen, market.account_of(key_address(key)))
+    begins, closes = map(moment, _times(chosen))
+    if as_json:
+        number = None if isinstance(chosen, _Scheduled) else chosen.number
+        print_json({"window": number, "start": begins, "closes_at": closes, "offers": offers})
+    elif offers:
+        say(f"Delivery begins at {begins}, and bidding closes at {closes}.")
+        print_offers(offers, currency)
+    else:
+        say(f"The utility has given you no seat in {_named(chosen)}.")
+
+
+@with_place
+def bid(
+    location: Location,
+    key: KeyOption,
+    step: StepOption = None,
+    table: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The steps, in columns kw and price.")
+    ] = None,
+    min_kw: MinKwOption = "0",
+    side: SideOption = None,
+    in_the_open: Annotated[bool, typer.Option("--open", help="Do not seal the bid.")] = False,
+    window: WindowOption = None,
+    start: StartOption = None,
+    timezone: TimezoneOption = None,
+    encoding: EncodingOption = None,
+    is_private: PrivateFlag = False,
+    relay: RelayOption = None,
+) -> None:
+    """Place or replace your bid.
+
+    It is sealed unless --open is given, and goes to the one window that is open for bids unless
+    --window or --start names another. There it stands in place of your standing order.
+    """
+    from offchain.cases.party_input import parse_kw, read_bid, warn_of_price_units
+    from offchain.parties.trader import Trader
+
+    if bool(step) == bool(table):
+        raise InputError("Give the bid either with --step or with --table.")
+    if in_the_open and is_private:
+        raise InputError("A bid is either --open or --private.")
+    steps, min_w = tuple(map(parse_step, step or ())), parse_kw(min_kw, "--min-kw", warn)
+    with session(location, key, relay) as (market, account, _):
+        trader, chosen = Trader(market, account), _chosen(market, window, start)
+        begins, closes = _times(chosen)
+        if table:
+            name = market.names().get(trader.address, trader.address)
+            steps = read_bid(
+                table, name, datetime.fromtimestamp(begins, UTC), warn, timezone, encoding
+            )
+        placing = side, min_w, steps, not in_the_open, is_private
+        if isinstance(chosen, _Scheduled):
+            seat = trader.bid_scheduled(chosen.timetable, chosen.start, *placing)
+        else:
+            seat = trader.bid(chosen, *placing)
+        offers = [o for o in offers_of(market, chosen, trader.address) if o["side"] == seat.side]
+        currency = market.currency
+    warn_of_price_units(steps, seat.utility_price, warn)
+    total_kw = kilowatts(sum(each.power_w for each in steps))
+    kind = "an open" if in_the_open else "a private" if is_private else "a sealed"
+    say(f"Placed {kind} bid to {seat.side} up to {total_kw} kW in {_named(chosen)}.")
+    say(f"Bidding closes at {moment(closes)}.")
+    if is_private:
+        say("Keep `peerwatt trader watch --oracle URL` running until then, or the bid sits out.")
+    print_offers(offers, currency)
+
+
+@with_place
+def cancel(
+    location: Location,
+    key: KeyOption,
+    window: WindowOption = None,
+    start: StartOption = None,
+    relay: RelayOption = None,
+) -> None:
+    """Take back your bid while bidding is open. Your standing order sits that window out."""
+    from offchain.parties.orders import NO_BID
+    from offchain.parties.trader import require_bidding
+
+    with session(location, key, relay) as (market, account, _):
+        chosen = _chosen(market, window, start)
+        if isinstance(chosen, _Scheduled):
+            market.act(account, "bid_once", chosen.start, *NO_BID)
+        else:
+            require_bidding(chosen, market.chain.now())
+            if market.account_of(account.address) not in chosen.bids:
+                raise InputError(f"You have no bid in window {chosen.number}.")
+            market.act(account, "cancel_bid", chosen.number)
+    say(f"Cancelled your bid in {_named(chosen)}.")

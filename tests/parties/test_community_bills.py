@@ -1,0 +1,63 @@
+"""`bill --ledger`."""
+
+from contextlib import closing
+from decimal import Decimal
+
+import pytest
+
+from offchain.ledger.index import Index
+from offchain.ledger.location import Location
+from offchain.ledger.opening import open_ledger
+from tests.commands import peerwatt, result_of
+from tests.parties.test_standing import check_books, counted
+
+PRICES = "--retail-price", "0.30", "--feed-in-price", "0.08", "--tariff", "0.10"
+
+
+def bill(folder, drawn_kwh, *options):
+    rows = [("anna", drawn_kwh, 0), ("../ben", 0, 100), ("cleo", 0, 0)]
+    lines = (f"2026-06-01T12:{m}:00Z,{n},{i},{e}\n" for m in ("00", "15") for n, i, e in rows)
+    (folder / "meters.csv").write_text("time,member,import_kwh,export_kwh\n" + "".join(lines))
+    where = "--out", folder / "out", "--ledger", folder / "ledger"
+    return result_of("bill", folder, "--month", "2026-06", *PRICES, *where, *options)
+
+
+def charged(ledger):
+    with open_ledger(Location(ledger)) as opened, closing(Index(opened.market)) as index:
+        sums = {n: index.read(lambda v, a=a: v.sums(a)) for a, n in opened.market.names().items()}
+    assert not any(each.owes or each.is_owed for each in sums.values())
+    return {name: Decimal(-each.bill).scaleb(-6) for name, each in sums.items()}
+
+
+@pytest.mark.parametrize("drawn_kwh", [20, 70])
+def test_a_month_is_settled_once_and_a_correction_moves_the_difference(tmp_path, drawn_kwh):
+    first, ledger = bill(tmp_path, 50), tmp_path / "ledger"
+    # 100 kWh at the middle price of 0.14, and the tariff of 0.10 on top.
+    assert charged(ledger) == {"anna": 24, "../ben": -14, "cleo": 0}
+    events = counted(ledger)
+    assert bill(tmp_path, 50) == first and counted(ledger) == events
+
+    mended = bill(tmp_path, drawn_kwh)
+    wanted = {"anna": 2 * drawn_kwh * Decimal("0.24"), "../ben": 2 * drawn_kwh * Decimal("-0.14")}
+    assert charged(ledger) == wanted | {"cleo": 0}
+    for each in mended["bills"]:
+        checked = result_of("trader", "check-bill", each["receipt"], "--ledger", ledger)
+        assert Decimal(checked["amount"]) == charged(ledger)[each["member"]]
+    assert "No bill charged more" in " ".join(check_books(ledger)["proved"])
+    assert b"2026-06-01T12" not in (ledger / "chain.sqlite").read_bytes()
+
+
+def test_only_the_utilitys_key_posts_them(tmp_path):
+    bill(tmp_path, 50)
+    keys = tmp_path / "ledger" / "keys"
+    assert bill(tmp_path, 40, "--key", keys / "utility.json")["bills"][-1]["transaction"]
+    where = (
+        "--out",
+        tmp_path / "out",
+        "--ledger",
+        tmp_path / "ledger",
+        "--key",
+        keys / "oracle.json",
+    )
+    status, _, err = peerwatt("bill", tmp_path, "--month", "2026-06", *PRICES, *where)
+    assert (status, "Bills are posted by" in err) == (2, True)
