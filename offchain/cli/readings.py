@@ -52,6 +52,9 @@ def readings(
     force: Annotated[
         bool, typer.Option("--force", help="Post readings that look wrong, or come early.")
     ] = False,
+    correct: Annotated[
+        bool, typer.Option("--correct", help="Also replace posted readings that differ.")
+    ] = False,
 ) -> None:
     """Post a settled window's meter readings.
 
@@ -60,8 +63,7 @@ def readings(
     from datetime import UTC, datetime
 
     from offchain.cases.party_input import read_readings
-    from offchain.parties.utility import post_readings
-    from offchain.tables.findings import listed
+    from offchain.parties.utility import correct_readings, post_readings
 
     with session(location, key) as (market, account, _):
         record, now = market.window(window), market.chain.now()
@@ -69,18 +71,21 @@ def readings(
         _require_due(record, now)
         span = datetime.fromtimestamp(record.terms.start, UTC), record.terms.seconds
         read = read_readings(table, market.names().values(), *span, warn, timezone, encoding)
-        due = _due(market, record, read)
-        if passed := sorted(set(read) - {each.trader for each in due}):
-            warn([f"passed over, having no bid or a reading already: {listed(passed)}"])
-        doubts = _doubts(due, record, now, str(table))
+        due = _metered(market, record, record.unmetered, read)
+        changed = _corrections(market, record, read, due, correct)
+        doubts = _doubts([*due, *changed], record, now, str(table))
+        if _is_past_the_rules(market, [*due, *changed], record, now):
+            raise InputError(*doubts, "Nothing is posted. The market itself takes no such reading.")
         if doubts and not (force or dry_run):
             raise InputError(*doubts, "Nothing is posted. If all is as it should be, give --force.")
         warn(map(str, doubts))
-        _show(due, record)
-        if not dry_run:
-            post_readings(market, account, record, {e.trader: e.reading.power_w or 0 for e in due})
+        _show([*due, *changed], record)
+        for send, chosen in ((post_readings, due), (correct_readings, changed)):
+            if chosen and not dry_run:
+                send(market, account, record, {e.trader: e.reading.power_w or 0 for e in chosen})
         done = "Would post" if dry_run else "Posted"
-        say(f"{done} {len(due)} readings; {len(record.unmetered) - len(due)} are still due.")
+        more = f" and {len(changed)} corrections" if correct else ""
+        say(f"{done} {len(due)} readings{more}; {len(record.unmetered) - len(due)} are still due.")
 
 
 def _require_due(record: "WindowRecord", now: int) -> None:
@@ -94,17 +99,57 @@ def _require_due(record: "WindowRecord", now: int) -> None:
         raise InputError(f"Readings for window {record.number} were due by {moment(record.until)}.")
 
 
-def _due(
-    market: "MarketClient", record: "WindowRecord", read: dict[str, "Reading"]
+def _metered(
+    market: "MarketClient", record: "WindowRecord", addresses: list[str], read: dict[str, "Reading"]
 ) -> list["Metered"]:
     from offchain.cases.meter_checks import Metered
 
     due = []
-    for address in record.unmetered:
+    for address in addresses:
         if (name := record.name(address)) in read:
             bid, limit_w = record.bids[address], market.account(address).limit_w
             due.append(Metered(name, bid.seat.side, bid.max_w, read[name], limit_w))
     return sorted(due, key=lambda each: each.reading.row.number)
+
+
+def _corrections(
+    market: "MarketClient",
+    record: "WindowRecord",
+    read: dict[str, "Reading"],
+    due: list["Metered"],
+    wanted: bool,
+) -> list["Metered"]:
+    """The posted readings that the table differs from, if `wanted`. Warns of all else not due."""
+    from offchain.tables.findings import listed
+
+    differing = {
+        name: address
+        for address, posted in record.readings.items()
+        if (name := record.name(address)) in read and read[name].power_w != posted.injected_w
+    }
+    if passed := sorted(read.keys() - differing.keys() - {each.trader for each in due}):
+        warn([f"passed over, having no bid or a reading already: {listed(passed)}"])
+    if wanted:
+        market.require_version_2("Corrections")
+        return _metered(market, record, list(differing.values()), read)
+    if differing:
+        remedy = " To replace it, give --correct." if market.version > 1 else ""
+        warn([f"passed over, having another reading already: {listed(sorted(differing))}.{remedy}"])
+    return []
+
+
+def _is_past_the_rules(
+    market: "MarketClient", chosen: list["Metered"], record: "WindowRecord", now: int
+) -> bool:
+    """Whether the contract would refuse one, so that no force helps."""
+    from contracts.limits import READING_LIMITS
+
+    if chosen and market.keeps_time and now < record.terms.start + record.terms.seconds:
+        return True
+    return market.version > 1 and any(
+        abs(each.own_way_w) > READING_LIMITS * max(each.bid_w, each.admitted_w or 0)
+        for each in chosen
+    )
 
 
 def _doubts(due: list["Metered"], record: "WindowRecord", now: int, file: str) -> list[Fault]:

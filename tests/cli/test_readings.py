@@ -29,7 +29,7 @@ def settled(tmp_path_factory):
     with mock.patch.dict(os.environ, others | {"PEERWATT_PASSWORD": PASSWORD}, clear=True):
         make_keys(folder)
         with closing(Pilot(folder, folder)) as pilot:
-            pilot.deploy()
+            pilot.deploy("--rehearsal")
             for name, party in KEYS.items():
                 pilot.ok("operator", "admit", name, pilot.addresses[party], "--max-kw", 20)
             for party in ("utility", *KEYS.values()):
@@ -119,7 +119,21 @@ def test_a_dry_run_shows_all_and_force_posts_it(pilot):
         assert "feeding power in" in err
 
 
-def test_readings_before_the_end_of_delivery_need_force(early):
+def test_a_reading_that_differs_is_replaced_only_on_request(pilot):
+    post(pilot, "positive-consumption", "--force")
+    assert "'home'. To replace it, give --correct" in post(pilot, "control").err
+    assert posted_kw(pilot) == {"home": 6, "roof": 6}
+    assert "0 readings and 1 corrections" in post(pilot, "control", "--correct").out
+    assert posted_kw(pilot) == RIGHT
+
+
+def test_force_is_not_advised_where_the_market_would_refuse(pilot):
+    for options in ((), ("--force",)):
+        status, _, err = post(pilot, "watts", *options)
+        assert (status, posted_kw(pilot), "--force" in err) == (2, {}, False)
+
+
+def test_readings_before_the_end_of_a_rehearsed_delivery_need_force(early):
     status, _, err = post(early, "control")
     assert (status, posted_kw(early)) == (2, {})
     assert "does not end until 2099-12-24 11:30:00 UTC" in err
