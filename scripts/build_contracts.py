@@ -79,7 +79,6 @@ _ROUTES_HEAD = '''# pragma version 0.4.3
 @notice Written by `scripts/build_contracts.py`: each part's code, and its functions.
 """
 
-# fmt: off
 '''
 
 
@@ -168,7 +167,6 @@ def routes_source(vyper: Path, parts: Sequence[Compiled]) -> str:
         )
         + "    raise\n\n\n@pure\ndef is_signable(selector: uint256) -> bool:\n"
         f"    return selector in [\n{listed({n: every[n] for n in _signable(vyper, parts)})}    ]\n"
-        "# fmt: on\n"
     )
 
 

@@ -1,7 +1,8 @@
 """The contracts as Python classes, run by a chain in place of an account's marker code.
 
 A released version's rules and storage never change, since old ledgers replay through them: new
-rules need new classes under a new marker.
+rules need new classes under a new marker. Even the number of reads and writes is fixed, because
+each costs gas, and receipts keep the gas used.
 """
 
 from contracts.emulated.contract import Contract

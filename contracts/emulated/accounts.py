@@ -54,9 +54,10 @@ class Accounts(Contract):
     def repay(self, creditor: int, amount: int) -> None:
         """Pay off a debt that a meter reading left, from free funds."""
         debtor = self.host.caller
-        require(0 < amount <= self._debts[debtor, creditor], "repay: bad amount")
-        require(amount <= self._accounts[debtor].free, "repay: too little money")
-        self._repay(debtor, creditor, amount)
+        account, debt = self._accounts[debtor], self._debts[debtor, creditor]
+        require(0 < amount <= debt, "repay: bad amount")
+        require(amount <= account.free, "repay: too little money")
+        self._repay(debtor, creditor, debt, amount)
 
     def account(self, owner: int) -> tuple[int, ...]:
         found = self._accounts[owner]
@@ -91,14 +92,13 @@ class Accounts(Contract):
         self._move_tokens(TOKEN.encode_call("transfer", receiver, units), -units)
         self._emit("Withdrawn", account=owner, amount=amount)
 
-    def _repay(self, debtor: int, creditor: int, amount: int) -> None:
-        self._cut_debt(debtor, creditor, amount)
+    def _repay(self, debtor: int, creditor: int, debt: int, amount: int) -> None:
+        self._leave_debt(debtor, creditor, debt - amount)
         self._accounts[debtor].free -= amount
         self._accounts[creditor].free += amount
         self._emit("Repaid", debtor=debtor, creditor=creditor, amount=amount)
 
-    def _cut_debt(self, debtor: int, creditor: int, amount: int) -> None:
-        left = self._debts[debtor, creditor] - amount
+    def _leave_debt(self, debtor: int, creditor: int, left: int) -> None:
         self._debts[debtor, creditor] = left
         if left == 0:
             self._accounts[debtor].creditors -= 1

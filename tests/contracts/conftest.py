@@ -13,3 +13,16 @@ def town(request):
     """Version 2 keeps the calls of version 1, so their tests run on both. It is a rehearsal."""
     with shared_town(request.param).undone() as town:
         yield town
+
+
+@pytest.fixture
+def live():
+    """A market of version 2 that is no rehearsal."""
+    with shared_town(2, rehearsal=False).undone() as town:
+        yield town
+
+
+@pytest.fixture
+def rehearsal():
+    with shared_town(2).undone() as town:
+        yield town

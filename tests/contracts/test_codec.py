@@ -7,12 +7,12 @@ import eth_abi
 import pytest
 from eth_abi.grammar import TupleType, parse
 
-from contracts.abi import MARKET, TOKEN
+from contracts.abi import MARKET, MARKET_2, TOKEN_2
 from contracts.codec import Malformed, checksummed
 from tests.contracts.town import ANN, OPERATOR, STRANGER
 from tests.contracts.twins import Refused, refused
 
-FUNCTIONS = [(each, function) for each in (MARKET, TOKEN) for function in each.functions.values()]
+FUNCTIONS = [(each, f) for each in (MARKET_2, TOKEN_2) for f in each.functions.values()]
 
 
 def sample(kind, dice):
@@ -56,7 +56,7 @@ def test_every_call_is_encoded_as_eth_abi_encodes_it_and_decodes_back():
 def test_both_forms_make_the_same_of_extreme_arguments_and_of_cut_or_padded_calldata(town):
     dice, answered = Random(0), 0
     for interface, function in FUNCTIONS * 3:
-        to = town.market if interface is MARKET else town.token
+        to = town.market if interface is MARKET_2 else town.token
         data = interface.encode_call(function.name, *arguments_of(function, dice))
         for variant in (data, data[:-1], data[:-32], data + b"\xff"):
             with suppress(Refused):

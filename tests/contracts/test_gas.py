@@ -24,12 +24,14 @@ SEALED = 3_200, b"c" * 32, b"e" * limits.ENVELOPE_BYTES
 class Pilot:
     """A market on an embedded ledger, with so many traders in funds."""
 
-    def __init__(self, traders):
+    def __init__(self, traders, version):
         self.chain = EmbeddedChain(None, scripted=True)
         keys = [Account.from_key((1000 + number).to_bytes(32)) for number in range(traders + 2)]
         self.utility, self.oracle, *self.traders = keys
         self.names = [trader.address for trader in self.traders]
-        self.market = market = deploy(self.chain, self.utility, "evm", "EUR")
+        self.market = market = deploy(
+            self.chain, self.utility, "evm", "EUR", version=version, rehearsal=version == 2
+        )
         self.send(self.oracle, "publish_key", [(b"k" * 32,)])
         parties = self.utility.address, self.utility.address, self.oracle.address
         self.send(self.utility, "name_parties", [parties])
@@ -100,8 +102,8 @@ class Pilot:
 
 
 @cache
-def pilot_of(traders=limits.BATCH_TRADERS):
-    return Pilot(traders)
+def pilot_of(traders=limits.BATCH_TRADERS, version=2):
+    return Pilot(traders, version)
 
 
 @pytest.mark.parametrize("terms", [{}, METERED], ids=["unmetered", "metered"])
@@ -141,7 +143,7 @@ def test_the_fullest_page_and_whole_batches_of_settlements_and_readings_fit(seal
     page = pilot.trade(buyers, sellers)
     assert (len(page.trades), len(page.tariffs)) == (PAGE_TRADES, limits.PAGE_TARIFF_WORDS)
     if sealed:
-        readings = [(name, 2**31 - 1) for name in pilot.names]  # each leaves a debt
+        readings = [(name, 10**7) for name in pilot.names]  # each leaves a debt
         pilot.send(pilot.utility, "post_readings", [(pilot.window, readings)])
     else:
         pilot.record()

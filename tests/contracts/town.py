@@ -3,7 +3,9 @@
 from functools import cache
 
 import pytest
+from eth_account import Account
 
+from contracts import signing
 from contracts.abi import MARKET, MARKET_2, TOKEN, TOKEN_2
 from contracts.codec import checksummed
 from contracts.limits import ENVELOPE_BYTES
@@ -24,8 +26,12 @@ def person(number):
 
 
 NOBODY = checksummed(0)
-OPERATOR, UTILITY, ORACLE, STRANGER, ANN, BOB, SAM, SUE = PEOPLE = [person(n) for n in range(8)]
+# These can sign. The traders' addresses ascend.
+KEYS = {key.address: key for key in (Account.from_key(n.to_bytes(32)) for n in (4, 2, 3, 1, 6, 7))}
+ANN, BOB, SAM, SUE, NEW_KEY, NEWER_KEY = KEYS
 TRADERS = ANN, BOB, SAM, SUE
+OPERATOR, UTILITY, ORACLE, STRANGER = map(person, range(4))
+PEOPLE = OPERATOR, UTILITY, ORACLE, STRANGER, *TRADERS
 FUNDS = 100_000_000
 LIMIT_W = 50_000
 RECOVERY_SECONDS = 5_000
@@ -78,6 +84,16 @@ class Town(Twins):
         self.send_token(owner, "approve", self.market, amount)
         self.send(owner, "deposit", amount)
 
+    def signed(self, signer, function, *arguments, by=None, nonce=None):
+        """The arguments of `relay`. `by` signs in the place of `signer`."""
+        nonce, expiry = self.view("nonces", signer) if nonce is None else nonce, self.now + 60
+        typed = signing.typed_data(self.chain_id, self.market, function, arguments, nonce, expiry)
+        signature = KEYS[by or signer].sign_typed_data(full_message=typed).signature
+        return MARKET_2.encode_call(function, *arguments), signer, nonce, expiry, bytes(signature)
+
+    def relay(self, signer, function, *arguments):
+        self.send(STRANGER, "relay", *self.signed(signer, function, *arguments))
+
     def settle_in(self, limit_w=LIMIT_W, amount=FUNDS):
         for trader in TRADERS:
             self.send(OPERATOR, "admit", trader, trader, limit_w)
@@ -98,7 +114,8 @@ class Town(Twins):
 
     def terms(self, seats=SEATS, **changes):
         buyers = sum(seat.side == "buy" for seat in seats)
-        terms = Terms(self.block, 3600, self.now + 100, 50, 20, 0, 0, 0, buyers, 0, True)
+        start = self.block if self.rehearsal else self.now + 1_000
+        terms = Terms(start, 3600, self.now + 100, 50, 20, 0, 0, 0, buyers, 0, True)
         return terms._replace(**{"sellers": len(seats) - buyers, **changes})
 
     def open(self, seats=SEATS, tariffs=TARIFFS, *, page_seats=None, listed=True, **changes):

@@ -29,14 +29,16 @@ class Funds(Keys):
 
     def forgive(self, debtor: int, amount: int) -> None:
         creditor = self._act()
-        require(0 < amount <= self._debts[debtor, creditor], "forgive: bad amount")
-        self._cut_debt(debtor, creditor, amount)
+        debt = self._debts[debtor, creditor]
+        require(0 < amount <= debt, "forgive: bad amount")
+        self._leave_debt(debtor, creditor, debt - amount)
         self._emit("Forgiven", debtor=debtor, creditor=creditor, amount=amount)
 
     def _repay_from_free(self, debtor: int, creditor: int) -> None:
         account = self._accounts[debtor]
-        if account.creditors and (amount := min(self._debts[debtor, creditor], account.free)):
-            self._repay(debtor, creditor, amount)
+        debt = self._debts[debtor, creditor] if account.creditors else 0
+        if amount := min(debt, account.free):
+            self._repay(debtor, creditor, debt, amount)
 
     def _settle_up(self, account: int, utility: int, amount: int, may_take: bool) -> int:
         """Give the account `amount`, or charge it where negative. Returns what changed hands.
@@ -45,9 +47,9 @@ class Funds(Keys):
         all of a charge without `may_take`.
         """
         payer, payee = (utility, account) if amount > 0 else (account, utility)
-        rest = abs(amount)
-        if set_off := min(rest, self._debts[payee, payer]):
-            self._cut_debt(payee, payer, set_off)
+        rest, debt = abs(amount), self._debts[payee, payer]
+        if set_off := min(rest, debt):
+            self._leave_debt(payee, payer, debt - set_off)
             rest -= set_off
         paid = min(rest, self._accounts[payer].free) if amount > 0 or may_take else 0
         self._accounts[payer].free -= paid

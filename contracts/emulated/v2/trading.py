@@ -3,6 +3,7 @@
 The market finds the bids itself, and holds them to the very checks of `clear` and `approve`.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from contracts.emulated.approval import cut, outcome_of
@@ -44,14 +45,26 @@ class _Trader:
         self.amount += amount
 
 
-def _check_claims(sheet: Sheet, traders: list[_Trader]) -> None:
-    """Each bid on its own, then each zone's dearest buyer against each one's cheapest seller."""
+def _claimed(bids: Iterable[LiveBid], claims: list[int]) -> list[_Trader]:
+    """Each bid with its claim, checked for what needs no other bid."""
+    traders: list[_Trader] = []
+    for live in bids:
+        require(len(traders) < len(claims), "trade: too few claims")
+        trader, bid = _Trader(live, Result.read(claims[len(traders)])), live.bid
+        result = bid.min_w, trader.claim.price, trader.claim.total_w
+        check_bounds(trader.seat, *result)
+        check_answer(trader.seat, [Step(*step) for step in bid.steps], *result)
+        traders.append(trader)
+    require(len(traders) == len(claims), "trade: too many claims")
+    return traders
+
+
+def _check_gaps(sheet: Sheet, traders: list[_Trader]) -> None:
+    """Each zone's dearest buyer against each one's cheapest seller."""
     highest, lowest = [-ABSENT] * sheet.terms.buy_zones, [ABSENT] * sheet.terms.sell_zones
     for trader in traders:
-        (member, _, bid), (price, total_w, *_) = trader.live, trader.claim
-        check_bounds(trader.seat, bid.min_w, price, total_w)
-        check_answer(trader.seat, [Step(*step) for step in bid.steps], bid.min_w, price, total_w)
-        if bid.selling:
+        member, price = trader.live.member, trader.claim.price
+        if trader.seat.selling:
             lowest[member.sell_zone] = min(lowest[member.sell_zone], price)
         else:
             highest[member.buy_zone] = max(highest[member.buy_zone], price)
@@ -105,10 +118,8 @@ class Trading(Orders):
         number = self._numbers["windows"] = self._starts[start] = self.window_count() + 1
         self._take_span(number, start, terms.seconds).traded_block = self.host.block_number
 
-        bids = self._live_bids(sheet, left_out)
-        require(len(claims) == len(bids), "trade: not a claim a bid")
-        traders = [_Trader(bid, Result.read(word)) for bid, word in zip(bids, claims, strict=False)]
-        _check_claims(sheet, traders)
+        traders = _claimed(self._live_bids(sheet, left_out), claims)
+        _check_gaps(sheet, traders)
         _add_deals(sheet, traders, list(map(Deal.read, trades)))
         results = self._pay(sheet, traders)
         self._emit(
@@ -119,7 +130,7 @@ class Trading(Orders):
             period=period,
             utility=terms.utility,
             oracle=self.oracle(),
-            bids=[word for bid in bids for word in bid.words()],
+            bids=[word for trader in traders for word in trader.live.words()],
             results=[result.word() for result in results],
             trades=trades,
             report=report,
@@ -131,19 +142,17 @@ class Trading(Orders):
         sheet = self._sheet(self._scheduled(start), start, period, members, table)
         return ([word for bid in self._live_bids(sheet, left_out) for word in bid.words()],)
 
-    def _live_bids(self, sheet: Sheet, left_out: int) -> list[LiveBid]:
+    def _live_bids(self, sheet: Sheet, left_out: int) -> Iterator[LiveBid]:
         """A member could spoil every `trade` by changing its bid or its funds just before it.
 
         So one that has made any call since the close may be left out, and nobody else.
         """
-        bids = []
         for place, member in enumerate(sheet.members):
             if left_out >> place & 1:
                 is_late = self._acted[member.account] + sheet.terms.lead_seconds >= sheet.start
                 require(is_late, "trade: may not be left out")
             elif bid := self._live_bid(sheet, member):
-                bids.append(bid)
-        return bids
+                yield bid
 
     def _pay(self, sheet: Sheet, traders: list[_Trader]) -> list[Result]:
         results = []

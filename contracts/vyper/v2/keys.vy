@@ -54,11 +54,15 @@ TAKE_ACCOUNT: constant(bytes32) = keccak256(
     "TakeAccount(address account,uint256 nonce,uint256 expiry)"
 )
 
+SERVES: constant(uint256) = 2**160 - 1
+HAS_MOVED: constant(uint256) = 2**160
+
 nonces: public(HashMap[address, uint256])
-acted_at: public(HashMap[address, uint256])
 recovery_seconds: public(uint256)
+# One word an address, so that a call reads and writes one slot:
+# when its account last acted (64) | whether that has moved (32) | the account that it serves (160)
+words: HashMap[address, uint256]
 moved_to: HashMap[address, address]
-serves: HashMap[address, address]
 offers: HashMap[address, Offer]
 # Left by `relay` for the call that it carries, which uses it up before anything else.
 relayed: transient(Relay)
@@ -107,8 +111,9 @@ def take_account(account: address):
     checks.require(own == key and accounts.words[key] >> 248 == 0, reasons.TAKE_KEY_HAS_AN_ACCOUNT)
     self.offers[account].key = empty(address)
     self.offers[account].ready_at = 0
-    self.serves[self._key_of(account)] = empty(address)
-    self.serves[key] = account
+    self.words[self._key_of(account)] &= ~SERVES
+    self.words[key] |= convert(account, uint256)
+    self.words[account] |= HAS_MOVED
     self.moved_to[account] = key
     log KeyMoved(account=account, key=key)
 
@@ -130,6 +135,15 @@ def key_of(account: address) -> address:
 
 @external
 @view
+def acted_at(account: address) -> uint256:
+    """
+    @return The time of the account's last call.
+    """
+    return self._acted_at(account)
+
+
+@external
+@view
 def key_offer(account: address) -> (address, uint256, bool):
     """
     @return The key that may take the account, from when, and whether the operator may name one.
@@ -140,10 +154,13 @@ def key_offer(account: address) -> (address, uint256, bool):
 
 @view
 def _account_of(key: address) -> address:
-    account: address = self.serves[key]
-    if account == empty(address) and self.moved_to[key] == empty(address):
-        return key
-    return account
+    word: uint256 = self.words[key]
+    return key if word & (HAS_MOVED | SERVES) == 0 else convert(word & SERVES, address)
+
+
+@view
+def _acted_at(account: address) -> uint256:
+    return self.words[account] >> 192
 
 
 @view
@@ -183,5 +200,5 @@ def _key(fields: Bytes[224]) -> address:
 def _act_by(key: address) -> address:
     account: address = self._account_of(key)
     checks.require(account != empty(address), reasons.KEY_ITS_ACCOUNT_HAS_MOVED)
-    self.acted_at[account] = block.timestamp
+    self.words[account] = block.timestamp << 192 | self.words[account] & (2**192 - 1)
     return account

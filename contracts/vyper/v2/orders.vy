@@ -29,6 +29,14 @@ struct Rule:
     steps: DynArray[stepping.Step, bounds.MAX_ORDER_STEPS]
 
 
+# What it takes of a window to find its bids.
+struct Moment:
+    start: uint256
+    minute: uint256
+    seconds: uint256
+    utility: address
+
+
 event OrderSet:
     account: indexed(address)
     rules: DynArray[Rule, bounds.MAX_RULES]
@@ -68,6 +76,12 @@ BID_ONCE: constant(bytes32) = keccak256(
 # selling (4) | number of steps (4) | min_w (32) | max_w (32)
 # and each of the others a step: biased price (40) | watts (32)
 SELLING: constant(uint256) = 2**68
+# Reading a word costs every window 2,100 gas. So a bid of three to five steps, under
+# 2**20 W in all and at prices from 0 to 2**22 - 1, is stored in one word, not two:
+# 1 | 0 | five steps of price (22) | watts (20) | selling (1) | steps (3) | min_w (20) | max_w (20)
+NARROW: constant(uint256) = 2**255
+NARROW_W: constant(uint256) = 2**20 - 1
+NARROW_PRICE: constant(uint256) = 2**22 - 1
 # A bid's place holds 160 bits of its account, and then a rule's number or ONCE | start.
 ONCE: constant(uint256) = 2**40
 
@@ -173,72 +187,98 @@ def _keep(
     checks.require(min_w <= max_w, reasons.ORDER_MINIMUM_ABOVE_MAXIMUM)
 
     words: uint256[3] = [(SELLING if selling else 0) | len(steps) << 64 | min_w << 32 | max_w, 0, 0]
+    narrow: uint256 = NARROW | (words[0] >> 68) << 43 | len(steps) << 40 | min_w << 20 | max_w
+    is_narrow: bool = len(steps) in [3, 4, 5] and max_w <= NARROW_W
     field: uint256 = 0
     for step: int256 in packed:
+        is_narrow = is_narrow and step >> 54 == 0
+        if is_narrow:
+            bits: uint256 = convert(step, uint256)
+            narrow |= (bits >> 32 << 20 | bits & NARROW_W) << 44 + 42 * field
         field = unsafe_add(field, 1)
         words[field // 3] |= convert(unsafe_add(step, 2**71), uint256) << unsafe_mul(
             field % 3, 72
         )
+    if is_narrow:
+        self.bids[place][0] = narrow
+        return
     for at: uint256 in range(unsafe_add(field // 3, 1), bound=3):
         self.bids[place][at] = words[at]
 
 
 @view
-def _bid(member: uint256, head: uint256, start: uint256, minute: uint256) -> uint256[3]:
+def _live(member: uint256, buy_price: uint256, sell_price: uint256, moment: Moment) -> uint256[4]:
     """
-    @return The words of the member's bid for this window, whether or not it can pay.
+    @notice The member's bid, if it has one and could pay for its worst outcome.
+    @param buy_price The utility's, biased; 0 in a closed zone. `sell_price` likewise.
+    @return The words of a live bid, and then zeros.
     """
-    place: uint256 = (member & standing.ACCOUNT_MASK) << 48
-    if start <= (head >> 85) & bounds.MAX_START and self.bids[place | ONCE | start][0] != 0:
-        place |= ONCE | start
-    else:
-        minutes: uint256 = head >> 122
-        if start >= (head >> 48) & bounds.MAX_START or minutes == 0:
-            return [0, 0, 0]
-        # Before the day's first rule, the last one holds.
-        is_early: bool = minutes & 2047 > unsafe_add(minute, 1)
-        for _: uint256 in range(bounds.MAX_RULES):
-            minutes >>= 11
-            if minutes == 0 or minutes & 2047 > unsafe_add(minute, 1) and not is_early:
-                break
-            place = unsafe_add(place, 1)
-    first: uint256 = self.bids[place][0]
-    steps: uint256 = (first >> 64) & 15
-    return [first, self.bids[place][1] if steps > 2 else 0, self.bids[place][2] if steps > 5 else 0]
+    owner: address = convert(member & standing.ACCOUNT_MASK, address)
+    head: uint256 = self.heads[owner]
+    place: uint256 = convert(owner, uint256) << 48
+    if (
+        moment.start <= (head >> 85) & bounds.MAX_START
+        and self.bids[place | ONCE | moment.start][0] != 0
+    ):
+        place |= ONCE | moment.start
+    elif moment.start >= (head >> 48) & bounds.MAX_START or head >> 122 == 0:
+        return empty(uint256[4])
+    elif head >> 133 != 0:
+        place |= self._rule_at(head >> 122, moment.minute)
 
-
-@view
-def _is_live(
-    owner: address, head: uint256, bid: uint256, price: uint256, seconds: uint256, utility: address
-) -> bool:
-    """
-    @notice Whether the account could pay for the worst outcome of its bid.
-    @param price The utility's, biased; 0 in a closed zone.
-    """
+    bid: uint256 = self.bids[place][0]
+    second: uint256 = 0
+    if bid >= NARROW:
+        second = (
+            (bid >> 128) & NARROW_W
+            | (bid >> 116) & NARROW_PRICE << 32
+            | (bid >> 98) & NARROW_W << 72
+            | (bid >> 86) & NARROW_PRICE << 104
+            | (bid >> 68) & NARROW_W << 144
+            | (bid >> 56) & NARROW_PRICE << 176
+            | (2**215 + 2**143 + 2**71) >> unsafe_mul(unsafe_sub(5, (bid >> 40) & 7), 72)
+        )
+        bid = (
+            bid & NARROW_W
+            | (bid << 12) & NARROW_W << 32
+            | (bid << 24) & 7 << 64
+            | (bid << 25) & SELLING
+            | (bid << 28) & NARROW_W << 72
+            | (bid << 40) & NARROW_PRICE << 104
+            | (bid << 58) & NARROW_W << 144
+            | (bid << 70) & NARROW_PRICE << 176
+            | 2**215 + 2**143
+        )
+    elif (bid >> 64) & 15 > 2:
+        second = self.bids[place][1]
     max_w: uint256 = bid & (2**32 - 1)
-    if max_w == 0 or price == 0:
-        return False
+    price: uint256 = buy_price if bid & SELLING == 0 else sell_price
+    if unsafe_mul(max_w, price) == 0:
+        return empty(uint256[4])
     account: uint256 = accounts.words[owner]
-    if account >> 248 != accounts.ACTIVE or max_w > (account >> 192) & (2**32 - 1):
-        return False
     paid: uint256 = unsafe_sub(max(price, 2**39), 2**39 if bid & SELLING == 0 else price)
-    cost: uint256 = unsafe_add(unsafe_mul(unsafe_mul(max_w, paid), seconds), 3_599_999) // 3_600_000
-    if head & bounds.MAX_CAP != 0 and cost > head & bounds.MAX_CAP:
-        return False
-    creditors: uint256 = (account >> 224) & (2**24 - 1)
-    if creditors != 0:
-        debt: uint256 = accounts.debts[owner][utility]
-        if creditors > 1 or debt == 0:
-            return False
+    cost: uint256 = unsafe_div(
+        unsafe_add(unsafe_mul(unsafe_mul(max_w, paid), moment.seconds), 3_599_999), 3_600_000
+    )
+    if cost > head & bounds.MAX_CAP and head & bounds.MAX_CAP != 0:
+        return empty(uint256[4])
+    if account >> 224 != accounts.ACTIVE << 24:
+        debt: uint256 = accounts.debts[owner][moment.utility]
+        if account >> 224 != accounts.ACTIVE << 24 | 1 or debt == 0:
+            return empty(uint256[4])
         cost += debt
-    return cost <= account & accounts.FUNDS_MASK
+    if cost > account & accounts.FUNDS_MASK or max_w > (account >> 192) & (2**32 - 1):
+        return empty(uint256[4])
+    return [price << 184 | member, bid, second, self.bids[place][2] if (bid >> 64) & 15 > 5 else 0]
 
 
 @pure
-def _price_at(member: uint256, bid: uint256, buy_zones: uint256) -> uint256:
-    """
-    @return Where a table has the utility's price for this member's side.
-    """
-    if bid & SELLING == 0:
-        return (member >> 160) & 255
-    return unsafe_add(buy_zones, (member >> 168) & 255)
+def _rule_at(minutes: uint256, minute: uint256) -> uint256:
+    # Before the day's first rule, the last one holds.
+    is_early: bool = minutes & 2047 > unsafe_add(minute, 1)
+    later: uint256 = minutes
+    for rule: uint256 in range(bounds.MAX_RULES):
+        later >>= 11
+        if later == 0 or later & 2047 > unsafe_add(minute, 1) and not is_early:
+            return rule
+    raise

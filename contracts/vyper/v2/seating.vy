@@ -98,6 +98,9 @@ def seat_members(
     minute: uint256 = standing._minute(
         terms.number, start, period, keccak256(abi_encode(members)), keccak256(abi_encode(table))
     )
+    moment: orders.Moment = orders.Moment(
+        start=start, minute=minute, seconds=terms.seconds, utility=terms.utility
+    )
     first: uint256 = windows.progress[window].cursor
     end: uint256 = min(first + sizes.PAGE_SEATS, 2 * len(members))
     columns: uint256 = zoning._columns(window)
@@ -107,11 +110,11 @@ def seat_members(
     to: uint256 = 0
     for number: uint256 in range(first, end, bound=sizes.PAGE_SEATS):
         member: uint256 = members[number % len(members)]
-        side: uint256 = 0 if number < len(members) else orders.SELLING
-        price: uint256 = table[orders._price_at(member, side, terms.buy_zones)]
-        offers.append(self._offer(member, side != 0, price))
-        if side != 0:
+        if number >= len(members):
+            zone: uint256 = unsafe_add(terms.buy_zones, (member >> 168) & 255)
+            offers.append(self._offer(member, True, table[zone]))
             continue
+        offers.append(self._offer(member, False, table[(member >> 160) & 255]))
         at: uint256 = unsafe_add(terms.buy_zones, terms.sell_zones) << 3
         at = unsafe_add(at, unsafe_mul((member >> 160) & 255, terms.sell_zones))
         for _: uint256 in range(columns, bound=bounds.MAX_ZONES):
@@ -125,13 +128,11 @@ def seat_members(
 
     for number: uint256 in range(first, end, bound=sizes.PAGE_SEATS):
         member: uint256 = members[number % len(members)]
-        owner: address = standing._account(member)
-        head: uint256 = orders.heads[owner]
-        bid: uint256[3] = orders._bid(member, head, start, minute)
-        price: uint256 = table[orders._price_at(member, bid[0], terms.buy_zones)]
-        if (bid[0] & orders.SELLING == 0) == (number < len(members)):
-            if orders._is_live(owner, head, bid[0], price, terms.seconds, terms.utility):
-                self._place(window, owner, bid, price, terms.utility)
+        buy_price: uint256 = table[(member >> 160) & 255]
+        sell_price: uint256 = table[unsafe_add(terms.buy_zones, (member >> 168) & 255)]
+        live: uint256[4] = orders._live(member, buy_price, sell_price, moment)
+        if live[0] != 0 and (live[1] & orders.SELLING == 0) == (number < len(members)):
+            self._place(window, live, terms.utility)
     if windows._turn_page(window, end):
         windows._advance(window, windows.BIDDING)
 
@@ -151,15 +152,17 @@ def _offer(member: uint256, selling: bool, biased: uint256) -> seats.Offer:
     )
 
 
-def _place(window: uint256, trader: address, bid: uint256[3], price: uint256, utility: address):
+def _place(window: uint256, live: uint256[4], utility: address):
+    trader: address = standing._account(live[0])
     if seats.words[window][trader] >> seats.STATE_SHIFT > seats.EMPTY:
         return
-    selling: bool = bid[0] & orders.SELLING != 0
-    width: uint256 = (bid[0] & (2**32 - 1)) << 160
+    selling: bool = live[1] & orders.SELLING != 0
+    width: uint256 = (live[1] & (2**32 - 1)) << 160
     own: int256 = 0
     utilitys: int256 = 0
     own, utilitys = seats._locks(
-        (seats.SELLING if selling else 0) | price << 192 | width, windows.terms[window].seconds
+        (seats.SELLING if selling else 0) | live[0] >> 184 << 192 | width,
+        windows.terms[window].seconds,
     )
     if convert(utilitys, uint256) > accounts._free(utility):
         return
@@ -169,11 +172,11 @@ def _place(window: uint256, trader: address, bid: uint256[3], price: uint256, ut
 
     words: DynArray[int256, sizes.MAX_STEPS] = []
     for field: uint256 in range(
-        1, unsafe_add((bid[0] >> 64) & 15, 1), bound=bounds.MAX_ORDER_STEPS
+        1, unsafe_add((live[1] >> 64) & 15, 1), bound=bounds.MAX_ORDER_STEPS
     ):
-        step: uint256 = (bid[field // 3] >> unsafe_mul(field % 3, 72)) & (2**72 - 1)
+        step: uint256 = (live[1 + field // 3] >> unsafe_mul(field % 3, 72)) & (2**72 - 1)
         words.append(unsafe_sub(convert(step, int256), 2**71))
-    min_w: uint256 = (bid[0] >> 32) & (2**32 - 1)
+    min_w: uint256 = (live[1] >> 32) & (2**32 - 1)
     word: uint256 = placing._seat_on(window, trader, selling) | width
     seats._set_state(window, trader, word | seats._digest(min_w, stepping._hash(words)), seats.OPEN)
     log bidding.OpenBid(window=window, trader=trader, selling=selling, min_w=min_w, steps=words)
