@@ -108,11 +108,13 @@ def _own_line_key(trader: LocalAccount, committed: bytes) -> bytes:
     return derive(bytes(trader.key), "line", committed)[:_LINE_KEY_BYTES]
 
 
-def line_key(binding: Binding, bid: PlacedBid, reader: LocalAccount) -> bytes | None:
+def line_key(
+    binding: Binding, bid: PlacedBid, reader: LocalAccount, is_own: bool = False
+) -> bytes | None:
     """The secret of a private bid that its trader shares with the window's oracle alone."""
     if not is_private(bid):
         return None
-    if reader.address == binding.trader:
+    if is_own or reader.address == binding.trader:
         return _own_line_key(reader, bid.commitment)
     wrapped = bid.envelope[len(_PRIVATE) : _WRAPPED_BYTES]
     try:

@@ -16,16 +16,22 @@ from web3 import EthereumTesterProvider, Web3
 from offchain import api
 from offchain.chain.embedded import EmbeddedChain
 from offchain.chain.keys import load_key
+from offchain.ledger.location import Location
 from offchain.ledger.opening import CHAIN_FILE
+from offchain.market.models import Model
+from offchain.parties.rehearsal.running import run_case
+from offchain.parties.rehearsal.window_steps import Script
 from scripts.benchmarks.figure import Figure, median_seconds
 
 SPEED_TARGET = 5
 REPEATS = 5
+DISK_TARGET_KB = 30
+STANDING_WINDOWS = 24
 
 
 def measure(quick: bool) -> list[Figure]:
     with tempfile.TemporaryDirectory() as name:
-        return _speed(Path(name))
+        return [*_speed(Path(name)), _standing_disk(Path(name, "standing"))]
 
 
 def _speed(scratch: Path) -> list[Figure]:
@@ -62,6 +68,21 @@ def _window_cost(folder: Path, form: Literal["python", "evm"]) -> tuple[float, f
     before = _bytes_in(folder)
     seconds = median_seconds(lambda: api.run(case, folder, again=True), REPEATS)
     return seconds, (_bytes_in(folder) - before) / REPEATS
+
+
+def _standing_disk(folder: Path) -> Figure:
+    case, script = api.read_case("ieee33"), Script(Model(), again=True, standing=True)
+    sizes = []
+    for _ in range(1 + STANDING_WINDOWS):
+        run_case(case, Location(folder), script, lambda _: None)
+        sizes.append(_bytes_in(folder))
+    size_kb = (sizes[-1] - sizes[0]) / STANDING_WINDOWS / 1000
+    return Figure(
+        "The same on standing orders",
+        f"{size_kb:.0f} kB",
+        target=f"{DISK_TARGET_KB} kB",
+        met=size_kb <= DISK_TARGET_KB,
+    )
 
 
 def _bytes_in(folder: Path) -> int:
