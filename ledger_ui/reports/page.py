@@ -4,14 +4,16 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
 from ledger_ui import charts
-from ledger_ui.reports import market, network, tariff, windows
 from ledger_ui.reports.parts import Section, Table, Tile, counted
-from offchain.market.study import Outcome, Study
+
+if TYPE_CHECKING:
+    from offchain.market.study import Outcome, Study
 
 HERE = Path(__file__).parent
 _STUDY_FOOTER = (
@@ -41,9 +43,11 @@ class Report:
 
 
 def make_report(
-    name: str, currency: str, study: Study, start: str, outcomes: Mapping[str, Outcome]
+    name: str, currency: str, study: "Study", start: str, outcomes: Mapping[str, "Outcome"]
 ) -> Report:
     """`study` is of the window at `start`. `outcomes` holds every window, or none."""
+    from ledger_ui.reports import market, network, tariff, windows  # These bring in Pyomo.
+
     sections = [
         market.markets(study, currency),
         market.prices(study, currency),

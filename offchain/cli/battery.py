@@ -37,6 +37,7 @@ def battery(
     from offchain.market.battery import HOURS, Battery
     from offchain.parties.battery_bidder import BatteryBidder
     from offchain.parties.following import Watcher
+    from offchain.parties.recovery import refuse_if_offered
     from offchain.parties.trader import Trader
     from offchain.tables.findings import BadValueError
     from offchain.tables.numbers import TARIFF, Quantity
@@ -59,5 +60,9 @@ def battery(
             step = bidder.act(market.chain.now())
             say(step or f"With {bidder.stored_kwh:.3f} kWh stored, there is no new bid to make.")
         else:
-            watcher = Watcher(market, [trader.act, trader.recover], bidder.act)
+
+            def chore(now: int) -> str | None:
+                return refuse_if_offered(market, account) or bidder.act(now)
+
+            watcher = Watcher(market, [trader.act, trader.recover], chore)
             service.serve(watcher, f"the battery {account.address}", health_port)

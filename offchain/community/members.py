@@ -25,6 +25,7 @@ from offchain.tables.words import loosely, natural_order, read_name
 
 MAX_MEMBERS = 10_000
 _SHARES_SLACK = 0.005
+_TOTAL = re.compile(r"(?i)(grand )?(total[ei]?|totaal|sum(me|a)?|gesamt):?")
 _AS_READ = "bus", "phases", "zone", "retail_price", "feed_in_price", "address", "vat"
 
 
@@ -64,6 +65,9 @@ def read_roll(folder: Folder, feeder: Feeder, zone: tzinfo) -> Roll:
     if table is None:
         return Roll(None, (), {})
     rows, whole = table.unique("member"), _whole_share(table)
+    spellings: dict[str, str] = {}
+    for row in (row for row in rows if row["zone"]):
+        row["zone"] = spellings.setdefault(loosely(row["zone"]).rstrip("."), row["zone"])
     ways: tuple[Direction, ...] = "import", "export"
     directions = {name: way for row in rows for way in ways for name in row[f"{way}_meters"]}
     return Roll(table, [(_member(table, row, whole, zone), row) for row in rows], directions)
@@ -176,6 +180,8 @@ def _check_member(
     if name in free:
         problem = f"the meter {quoted(name)} has this member's name, and is not among its meters"
         table.fault(row, "meters", problem, "Give that meter to a member.")
+    elif not is_metered and _TOTAL.fullmatch(name):
+        table.fault(row, "member", f"{quoted(name)} has no meter", "Remove a row of totals.")
     elif not is_metered and free and (near := nearest(name, free, 0.8 if member.battery else 0)):
         remedy = f"Is it {quoted(near)}? Name it in a column meters."
         table.fault(row, "member", f"{quoted(name)} has no meter", remedy)

@@ -20,9 +20,13 @@ from offchain.tables.findings import quoted
 from offchain.tables.settings import Settings
 from offchain.tables.table import Column, Folder, optional, read_table
 from offchain.tables.words import Names
+from offchain.units import MILLION
 
 _SIDES = "retail", "feed_in"
 _DAY_AHEAD = "day_ahead_price"
+_KEYS = [f"{side}_{kind}" for side in _SIDES for kind in ("price", "markup")]
+# A day-ahead price this many times all other prices is in another unit.
+_MOST_MULTIPLE = 50
 _DAY = 86_400
 _FOREVER = 2**40
 
@@ -115,6 +119,12 @@ def check_prices(
     if day_ahead and not stated & {"retail_markup", "feed_in_markup"} and not fixed_by_options:
         remedy = "Set retail_markup, feed_in_markup or both, to what is added for each kWh."
         report.add(Fault("no price follows these day-ahead prices", remedy, str(files.paths[0])))
+    others = [abs(settings.values.get(key, 0)) for key in ("tariff", *_KEYS)]
+    for each in files.columns.get(_DAY_AHEAD, ()):
+        usual = np.median(np.abs(each.price))
+        if each.layout == "plain" and usual > _MOST_MULTIPLE * max(MILLION // 10, *others):
+            problem = f"day-ahead prices of about {usual / MILLION:g} look like prices per MWh"
+            report.add(Fault(problem, "Divide them by 1,000.", str(files.paths[0])))
     currency = settings.values.get("currency", "").upper()
     if len(currency) == 3 and files.currency and files.currency.upper() != currency:
         problem = f"the prices are in {quoted(files.currency)}, not {quoted(currency)}"

@@ -15,7 +15,6 @@ from offchain.community.types import Community
 from offchain.errors import PeerwattError
 from offchain.grid.network import Network
 from offchain.grid.screening import screen
-from offchain.market.approval import approve
 from offchain.market.types import Clearing, Connection, Grid, Position, Side, Trade, trade_order
 
 # An approval costs as much as a thousand power flows, so only this many are run.
@@ -97,6 +96,8 @@ def estimate_cuts(community: Community, network: Network, stress: Stress) -> Cut
 
 def _cut_kw(grid: Grid, injections_kw: Reals) -> tuple[float, float]:
     """The feed-in and the load that an approval cuts. Who trades with whom moves no flow."""
+    from offchain.market.approval import approve  # Its solver is slow to import.
+
     positions, trades = [], []
     for name, power_kw in sorted(zip(grid.connections, injections_kw.tolist(), strict=True)):
         if power_w := round(abs(power_kw) * 1000):

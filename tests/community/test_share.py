@@ -110,7 +110,7 @@ def test_the_dearest_supplier_is_replaced_first(tmp_path):
     ],
 )
 def test_zones_share_within_themselves_first(tmp_path, settings, tables):
-    members = "member,zone\nann,east\nbob,west\nsun,west\n"
+    members = "member,zone\nann,east\nbob,west\nsun,West\n"
     result = share(community(tmp_path, STREET, PRICES + settings, members=members, **tables))
     assert column(result, "bought_kwh") == {"ann": 2, "bob": 2, "sun": 0}
     assert column(result, "tariff") == {"ann": "0.2", "bob": "0.08", "sun": "0"}
@@ -172,6 +172,8 @@ def test_prices_follow_the_day_ahead_market_with_a_markup(tmp_path):
         ({"members": "member,share\nann,0.6\nbob,0.6\n"}, (), "add up to 1.2"),
         ({"members": "member,battery_kw\nann,5\n"}, (), "needs both energy and power"),
         ({"members": "member,joined,left\nann,2026-02-01,2026-01-01\n"}, (), "before it joins"),
+        ({"members": "member,battery_kwh\nann,5\nTotal,5\n"}, (), "Remove a row of totals"),
+        ({"prices": f"time,price\n{stamp(0)},85\n"}, ("--retail-markup", "0.2"), "per MWh"),
         ({"prices": f"time,price\n{stamp(0)},0.1\n"}, (), "no price follows these day-ahead"),
         (
             {"settings": "feed_in_price = 0", "prices": f"time,retail_price\n{stamp(1)},0.3\n"},

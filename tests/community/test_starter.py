@@ -8,11 +8,16 @@ from offchain.errors import InputError
 from tests.community.folders import column, share
 
 
-@pytest.mark.parametrize("network", [None, "ieee33"])
+def other_warnings(result):
+    """Every balanced network below 1 kV is warned of."""
+    return [line for line in result["warnings"].splitlines() if "single phases" not in line]
+
+
+@pytest.mark.parametrize("network", [None, "ieee33", "european_lv"])
 def test_a_new_community_shares_with_no_warning(tmp_path, network):
     made = new_community(tmp_path / "new", network)
     result = share(tmp_path / "new", last="2026-06-02")
-    assert (made.days, made.synthetic, result["warnings"]) == (30, True, "")
+    assert (made.days, made.synthetic, other_warnings(result)) == (30, True, [])
     assert (len(result["members"]), result["grid"]["windows"]) == (made.members, 192)
     assert min(map(Decimal, column(result, "savings").values())) > 0
     with pytest.raises(InputError, match="exists already"):
@@ -42,7 +47,7 @@ def simbench_like(path, profile="H0"):
 def test_a_networks_profiles_become_its_members_readings(tmp_path):
     made = new_community(tmp_path / "new", simbench_like(tmp_path / "net.json"))
     result = share(tmp_path / "new")
-    assert (made.synthetic, result["warnings"]) == (False, "")
+    assert (made.synthetic, other_warnings(result)) == (False, [])
     assert (result["first"], result["last"]) == ("2016-03-27T00:30:00Z", "2016-03-27T01:15:00Z")
     assert column(result, "import_kwh") == {"m1": 1, "m2": 6}
     assert column(result, "export_kwh") == {"m1": 6.5, "m2": 0}

@@ -6,10 +6,12 @@ Strategies are the user's code too, so power is in kW and prices are in the curr
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from contracts.limits import MAX_ORDER_STEPS
 from offchain.community.batteries.fleet import Fleet
 from offchain.community.batteries.worth import DAY_SECONDS, DAYS, Past, Worth, appraise, values
 from offchain.market.battery import Battery
@@ -84,7 +86,16 @@ def market_strategy(state: BatteryState) -> tuple[Side, Steps] | None:
         return [_gain(state, side, bids[side], p) for p in (expected, lowest, highest)]
 
     side = max(bids, key=lambda side: (gains(side)[0], max(gains(side)), bool(bids[side])))
-    return (side, bids[side]) if bids[side] else None
+    return (side, _fewer(bids[side])) if bids[side] else None
+
+
+def _fewer(steps: Steps) -> Steps:
+    """As many steps as any window takes. One that matters least joins the more careful next."""
+    while len(steps) > MAX_ORDER_STEPS:
+        losses = [kw * abs(price - after) for (kw, price), (_, after) in pairwise(steps)]
+        at = losses.index(min(losses))
+        steps = [*steps[:at], (steps[at][0] + steps[at + 1][0], steps[at + 1][1]), *steps[at + 2 :]]
+    return steps
 
 
 def _price(window: PastWindow) -> float:
