@@ -10,22 +10,31 @@ command's exact JSON from `to_dict()`. Warnings go to the logger `peerwatt`.
 """
 
 from offchain.errors import InputError, PeerwattError
-from peerwatt._market import audit, case, flow, run, solve, study
+from peerwatt._community import Bills, Meters, Sharing, bill, meters, share
+from peerwatt._market import audit, case, compare_strategies, flow, run, solve, study, tariffs
 from peerwatt._results import Audit, Flow, Result, Study
 from peerwatt._rules import Book
 
 __all__ = [
     "Audit",
+    "Bills",
     "Book",
     "Flow",
     "InputError",
+    "Meters",
     "PeerwattError",
     "Result",
+    "Sharing",
     "Study",
     "audit",
+    "bill",
     "case",
+    "compare_strategies",
     "flow",
+    "meters",
     "run",
+    "share",
     "solve",
     "study",
+    "tariffs",
 ]

@@ -1,5 +1,6 @@
 """The market's functions. Each imports what it needs when it runs."""
 
+import os
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -15,11 +16,15 @@ from peerwatt._arguments import (
     refuse,
     warn,
 )
+from peerwatt._frames import frame
 from peerwatt._results import Audit, Flow, Result, Study
 from peerwatt._rules import Rule, method_of
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     from offchain.cases.case import Case
+    from offchain.community.batteries.strategy import Strategy
     from offchain.market.models import Model
 
 
@@ -57,20 +62,32 @@ def solve(
     case: CaseLike,
     *,
     clearing: Literal["central", "private", "consensus"] | Rule = "central",
+    strategy: "Strategy | None" = None,
     model: Literal["ac", "paper"] = "ac",
     time_limit_s: float | None = None,
 ) -> Result:
     """Clear and approve every window, with no chain.
 
     `clearing` may be a rule of your own. It is given each window's `Book`, and gives rows of
-    buyer, seller, kw, buyer_price and seller_price, with `None` for the utility.
+    buyer, seller, kw, buyer_price and seller_price, with `None` for the utility. `strategy` bids
+    for the case's batteries.
     """
     from offchain.market.clearing_methods import choose_method
     from offchain.parties.solving import solve_case
 
     read = as_case(case)
     method = method_of(clearing) if callable(clearing) else choose_method(clearing)
-    return Result(solve_case(read, _model(read, model, time_limit_s), warn, method=method), read)
+    chosen, own = _model(read, model, time_limit_s), _strategy(strategy)
+    return Result(solve_case(read, chosen, warn, method=method, strategy=own), read)
+
+
+def compare_strategies(case: CaseLike, **strategies: "Strategy") -> "DataFrame":
+    """A row for each battery under each of these strategies, and under `market`, the usual one."""
+    from offchain.community.batteries import playing
+
+    read = as_case(case)
+    rows = playing.compare_strategies(read, strategies, lambda s: solve(read, strategy=s).to_dict())
+    return frame(rows, "strategy trader")
 
 
 def run(
@@ -81,6 +98,8 @@ def run(
     contracts: Literal["python", "evm"] | None = None,
     rpc: str | None = None,
     sealed: bool = False,
+    standing: bool = False,
+    strategy: "Strategy | None" = None,
     again: bool = False,
     model: Literal["ac", "paper"] = "ac",
     time_limit_s: float | None = None,
@@ -97,8 +116,17 @@ def run(
         refuse("clearing", clearing, wanted)
     if contracts not in (None, "python", "evm"):
         refuse("contracts", contracts, "python or evm")
-    check_flags(sealed=sealed, again=again, allow_violation=allow_violation)
-    script = Script(_model(read, model, time_limit_s), sealed, again, allow_violation, contracts)
+    check_flags(sealed=sealed, standing=standing, again=again, allow_violation=allow_violation)
+    script = Script(
+        _model(read, model, time_limit_s),
+        sealed,
+        again,
+        allow_violation,
+        contracts,
+        standing=standing,
+        private=clearing == "private",
+        strategy=_strategy(strategy),
+    )
     return Result(run_case(read, location, script, warn), read)
 
 
@@ -137,10 +165,39 @@ def study(
     return Study(made.to_json(), made.page(), texts)
 
 
+def tariffs(case: CaseLike, *, keep_pairs: bool = False, zones: int | None = None) -> "DataFrame":
+    """Tariffs derived from the network, in the columns of `tariffs.csv`.
+
+    With `zones`, the network is split into so many, and `attrs["zones"]` maps traders to them.
+    """
+    from offchain.cases import read_case
+    from offchain.parties.tariff_table import tariff_table
+
+    check_flags(keep_pairs=keep_pairs)
+    if zones is not None and (not isinstance(zones, int) or zones < 1):
+        refuse("zones", zones, "a whole number from 1")
+    if isinstance(case, str | os.PathLike) and not keep_pairs:
+        case = read_case(os.fspath(case), without=("tariffs",))
+        warn(case.warnings)
+    made = tariff_table(as_case(case), keep_pairs, zones, warn)
+    texts = [name for name in made["columns"] if name.startswith(("buyer", "seller", "window"))]
+    numbers = [name for name in made["columns"] if name not in texts]
+    rows = ({k: None if cell == "" else cell for k, cell in row.items()} for row in made["tariffs"])
+    table = frame(rows, " ".join(texts), " ".join(numbers))
+    table.attrs["zones"] = {row["trader"]: row["zone"] for row in made["zones"]}
+    return table
+
+
 def _model(case: "Case", name: str, time_limit_s: object) -> "Model":
     from offchain.market.models import choose_model
 
     return choose_model(name, as_seconds("time_limit_s", time_limit_s), case.time_limit_s)
+
+
+def _strategy(strategy: "Strategy | None") -> "Strategy | None":
+    if strategy is not None and not callable(strategy):
+        refuse("strategy", strategy, "a function")
+    return strategy
 
 
 def _url(rpc: object) -> str | None:

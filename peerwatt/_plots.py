@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from offchain.cases.case import Case
 from offchain.errors import InputError
+from offchain.grid.flow import live_voltages
 from offchain.tables.words import natural_order
 from peerwatt._arguments import refuse
 
@@ -117,16 +118,17 @@ def _trades(axes: Axes, result: "Result", case: Case, window: int | None) -> Non
 def _voltages(axes: Axes, result: "Result", case: Case, window: int | None) -> None:
     axes.set_title("Voltages after the approval", loc="left")
     axes.set_ylabel("p.u.")
+    buses = live_voltages(case.windows[0].grid.network_for("a plot of voltages"))
+    voltages = result.voltages[result.voltages["bus"].isin(buses)]
     if window is None:
-        ends = result.voltages.groupby("window")["voltage_pu"].agg(["min", "max"])
+        ends = voltages.groupby("window")["voltage_pu"].agg(["min", "max"])
         axes.plot(result.windows["start"], ends["max"], color="tab:orange", label="Highest bus")
         axes.plot(result.windows["start"], ends["min"], color="tab:blue", label="Lowest bus")
     else:
-        own = result.voltages[result.voltages["window"] == window]
+        own = voltages[voltages["window"] == window]
         axes.plot(range(len(own)), own["voltage_pu"], "o", color="tab:blue", ms=4, label="Bus")
         _name(axes, own["bus"].tolist())
-    buses = case.windows[0].grid.network_for("a plot of voltages").buses
-    bands = [(bus.v_min_pu, bus.v_max_pu) for bus in buses]
+    bands = [(bus.v_min_pu, bus.v_max_pu) for bus in buses.values()]
     for number, limit in enumerate(Counter(bands).most_common(1)[0][0]):
         label = None if number else "Limits of most buses" if len(set(bands)) > 1 else "Limits"
         axes.axhline(limit, color="tab:red", ls="--", lw=1, label=label)

@@ -107,6 +107,11 @@ class Result(Answer):
         """Each way in which a rule of your own breaks one of the four conditions."""
         return frame(self._rows("breaches"), "breach", counts="window condition")
 
+    @cached_property
+    def batteries(self) -> "DataFrame":
+        """A row for each window and battery."""
+        return frame(self._rows("batteries"), "trader", "kw stored_kwh", "window")
+
     def plot(
         self, what: Literal["prices", "trades", "voltages"] | None = None, window: int | None = None
     ) -> "Figure":
@@ -203,11 +208,7 @@ class Flow(Answer):
         return frame(rows, "bus", "voltage_pu")
 
     def _headline(self) -> str:
-        voltages = self._data["voltages_pu"].values()
-        return (
-            f"{self.load_kw:z,.1f} kW of load and {self.loss_kw:z,.1f} kW lost, at "
-            f"{min(voltages):.4f} to {max(voltages):.4f} p.u."
-        )
+        return f"{self.load_kw:z,.1f} kW of load, and {self.loss_kw:z,.1f} kW lost"
 
     def _tables(self) -> Mapping[str, "DataFrame"]:
         return {"voltages": self.voltages}

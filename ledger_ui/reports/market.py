@@ -13,12 +13,12 @@ from ledger_ui.reports.parts import (
     counted,
     kw,
     kwh,
-    natural_order,
     plotted,
     price,
 )
 from offchain.market.study import Accounts, Study, pair_prices
 from offchain.market.types import Position, Side
+from offchain.tables.words import natural_order
 from offchain.units import MILLION
 
 

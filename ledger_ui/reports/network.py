@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from ledger_ui.charts import Chart, Colour, Point, Series
 from ledger_ui.reports.parts import Cell, Section, Table, compared, count, counted, kw, real
+from offchain.grid.flow import live_voltages
+from offchain.grid.network import Bus
 from offchain.market.approval import approve_all
 from offchain.market.paper import PaperResult
 from offchain.market.payments import scheduled_injections_w
@@ -28,20 +30,25 @@ class _Answer(NamedTuple):
 def curtailment(study: Study) -> Section:
     clearing, after = study.outcome.clearing, _ac(study)
     before = _Answer(approve_all(clearing), study.uncut) if study.uncut else None
+    live = _live(study)
+
+    def of_phases(flow: Assessment | None) -> dict[str, float]:
+        return {name: flow.voltages_pu[name] for name in live} if flow else {}
+
     summary = compared(
         "network",
         "The network, by AC power flow",
         {"Before curtailment": before, "After": after},
         {
             **_decisions(clearing),
-            "Lowest voltage (p.u.)": lambda a: real(min(a.flow.voltages_pu.values()), 4),
-            "Highest voltage (p.u.)": lambda a: real(max(a.flow.voltages_pu.values()), 4),
+            "Lowest voltage (p.u.)": lambda a: real(min(a.flow.voltage_range_pu or ()), 4),
+            "Highest voltage (p.u.)": lambda a: real(max(a.flow.voltage_range_pu or ()), 4),
             "Losses (kW)": lambda a: real(a.flow.loss_kw),
             "From the substation (kW)": lambda a: real(a.flow.substation_kw),
             "From the substation (kvar)": lambda a: real(a.flow.substation_kvar),
         },
     )
-    profiles = _profiles(study.uncut.voltages_pu if study.uncut else {}, after.flow.voltages_pu)
+    profiles = _profiles(of_phases(study.uncut), of_phases(after.flow))
     broken = f"No approval was found that mends {_listed(after.flow.violated)}."
     return Section(
         "network",
@@ -92,6 +99,10 @@ def models(study: Study) -> Section:
     return Section(
         "models", "The ac model against the paper's", "", findings, charts, [table], cautions
     )
+
+
+def _live(study: Study) -> dict[str, Bus]:
+    return live_voltages(study.grid.network_for("a study of voltages"))
 
 
 def _ac(study: Study) -> _Answer:
@@ -157,12 +168,12 @@ def _profile(name: str, voltages_pu: Mapping[str, float], colour: Colour) -> Ser
 def _limits(study: Study) -> list[Series]:
     """A limit far from every voltage is left out, since it would flatten the profile."""
     flows = filter(None, (study.uncut, study.outcome.assessment))
-    seen = [voltage for flow in flows for voltage in flow.voltages_pu.values()]
+    buses = _live(study)
+    seen = [flow.voltages_pu[name] for flow in flows for name in buses]
     room = max(seen) - min(seen)
-    buses = study.grid.network.buses
     limits = {
-        "Upper limit": [(bus.name, bus.v_max_pu) for bus in buses],
-        "Lower limit": [(bus.name, bus.v_min_pu) for bus in buses],
+        "Upper limit": [(name, bus.v_max_pu) for name, bus in buses.items()],
+        "Lower limit": [(name, bus.v_min_pu) for name, bus in buses.items()],
     }
     series = []
     for name, values in limits.items():
@@ -175,18 +186,18 @@ def _limits(study: Study) -> list[Series]:
 
 
 def _voltage_table(study: Study) -> Table:
-    paper, buses = _paper(study), study.grid.network.buses
+    paper, buses = _paper(study), _live(study)
     columns = {
-        "Lower limit": {bus.name: bus.v_min_pu for bus in buses},
-        "Upper limit": {bus.name: bus.v_max_pu for bus in buses if math.isfinite(bus.v_max_pu)},
+        "Lower limit": {name: bus.v_min_pu for name, bus in buses.items()},
+        "Upper limit": {n: bus.v_max_pu for n, bus in buses.items() if math.isfinite(bus.v_max_pu)},
         "Before curtailment": study.uncut.voltages_pu if study.uncut else {},
         "After": study.outcome.assessment.voltages_pu,
         "After the paper's, by its model": paper.voltages_pu if paper else {},
         "After the paper's, by AC": paper.assessment.voltages_pu if paper else {},
     }
     rows: list[list[Cell]] = [
-        [bus.name, *(real(c[bus.name], 4) if bus.name in c else None for c in columns.values())]
-        for bus in buses
+        [name, *(real(c[name], 4) if name in c else None for c in columns.values())]
+        for name in buses
     ]
     return Table("voltages", "Voltages (p.u.)", ["Bus", *columns], rows)
 
@@ -204,7 +215,7 @@ def _capacitor_table(study: Study) -> Table:
             state(bank.name, study.outcome.approval),
             state(bank.name, paper.approval) if paper else None,
         ]
-        for bank in study.grid.network.capacitors
+        for bank in study.grid.network_for("a study of capacitors").capacitors
     ]
     header = ["Bank", "Bus", "Size (kvar)", "State by ac", "State by paper"]
     return Table("capacitor_states", "Capacitor banks", header, rows, texts=2)

@@ -7,25 +7,12 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from offchain.cli import (
-    audit,
-    flow,
-    keys,
-    market,
-    new,
-    operator,
-    oracle,
-    serve,
-    status,
-    study,
-    tariffs,
-    trader,
-    utility,
-)
+from offchain.cli.commands import Commands
 from offchain.cli.console import plain
 from offchain.errors import InputError, PeerwattError
 
 app = typer.Typer(
+    cls=Commands,
     help="A peer-to-peer electricity market, settled on a ledger anyone can check.",
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -49,26 +36,6 @@ def _options(
     ] = False,
 ) -> None:
     pass
-
-
-for command in (
-    market.demo,
-    market.solve,
-    market.run,
-    serve.serve,
-    audit.audit,
-    status.status,
-    study.study,
-    tariffs.tariffs,
-    flow.flow,
-    new.new,
-):
-    app.command()(command)
-app.add_typer(keys.app, name="key")
-app.add_typer(operator.app, name="operator")
-app.add_typer(utility.app, name="utility")
-app.add_typer(oracle.app, name="oracle")
-app.add_typer(trader.app, name="trader")
 
 
 def main() -> None:

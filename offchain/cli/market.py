@@ -22,19 +22,21 @@ from offchain.cli.options import (
     with_place,
 )
 from offchain.cli.printing import print_result, print_trades, print_windows
+from offchain.errors import InputError
 from offchain.ledger.location import Location
 
 ModelOption = Annotated[
     Literal["ac", "paper"], typer.Option(help="Approve by AC power flow, or by the paper's MILP.")
 ]
+ClearingOption = Annotated[
+    Literal["central", "private", "consensus"],
+    typer.Option(help="Clear from all bids, by asking prices, or (with no ledger) pair by pair."),
+]
 
 
 def solve(
     case: CaseArgument,
-    clearing: Annotated[
-        Literal["central", "private", "consensus"],
-        typer.Option(help="Clear from all bids, by asking prices, or pair by pair."),
-    ] = "central",
+    clearing: ClearingOption = "central",
     model: ModelOption = "ac",
     as_json: JsonFlag = False,
     time_limit: TimeLimitOption = None,
@@ -60,10 +62,14 @@ def solve(
 
 @with_place
 def run(
-    place: Location,
+    location: Location,
     case: CaseArgument,
     contracts: ContractsOption = None,
     sealed: Annotated[bool, typer.Option("--sealed", help="Seal every bid.")] = False,
+    standing: Annotated[
+        bool, typer.Option("--standing", help="Place a bid that repeats once, as a standing order.")
+    ] = False,
+    clearing: ClearingOption = "central",
     again: Annotated[
         bool, typer.Option("--again", help="Play a case with no times once more.")
     ] = False,
@@ -88,6 +94,8 @@ def run(
     from offchain.cases import read_case
     from offchain.market.models import choose_model
 
+    if clearing == "consensus":
+        raise InputError("A ledger cannot prove a consensus, which is approximate. Use `solve`.")
     read = read_case(case)
     warn(read.warnings)
     chosen = choose_model(
@@ -97,10 +105,12 @@ def run(
     from offchain.parties.rehearsal.running import run_case
     from offchain.parties.rehearsal.window_steps import Script
 
-    script = Script(chosen, sealed, again, allow_violation, contracts, funder)
+    script = Script(
+        chosen, sealed, again, allow_violation, contracts, funder, standing, clearing == "private"
+    )
     try:
         with progress("Windows", len(read.windows)) as count:
-            result = run_case(read, place, script, warn, count)
+            result = run_case(read, location, script, warn, count)
     except KeyboardInterrupt:
         warn(["interrupted. Nothing is lost: the same command carries on from the ledger"])
         raise
@@ -122,10 +132,10 @@ def demo(
     from offchain.parties.rehearsal.running import run_case
     from offchain.parties.rehearsal.window_steps import Script
 
-    place, script, played = Location(ledger), Script(Model(), form=contracts), rounds()
+    location, script, played = Location(ledger), Script(Model(), form=contracts), rounds()
     with progress("Rounds", len(played)) as count:
         results = [
-            run_case(each.case, place, replace(script, sealed=each.sealed), warn, count)
+            run_case(each.case, location, replace(script, sealed=each.sealed), warn, count)
             for each in played
         ]
     windows = [window for result in results for window in result["windows"]]
@@ -137,7 +147,7 @@ def demo(
     if serve:
         from offchain.cli.serve import explore
 
-        explore(place, None, "127.0.0.1", port)
+        explore(location, None, "127.0.0.1", port)
 
 
 def _tell_of_demo(rounds: list[tuple[str, dict[str, Any]]], currency: str, ledger: Path) -> None:

@@ -1,7 +1,7 @@
 """The result of `solve` and `run` as readable tables."""
 
 from collections import Counter, defaultdict
-from datetime import UTC, datetime, tzinfo
+from datetime import datetime, tzinfo
 from decimal import Decimal
 from typing import Any
 
@@ -13,7 +13,7 @@ MOST_LIMITS_NAMED = 8
 MOST_REASONS = 6
 
 
-def print_result(result: Json, as_json: bool, zone: tzinfo = UTC) -> None:
+def print_result(result: Json, as_json: bool, zone: tzinfo) -> None:
     windows = result["windows"]
     if broken := [window for window in windows if window["grid"]["status"] == "violated"]:
         limits = _some(broken[0]["grid"]["violated"])
@@ -31,6 +31,12 @@ def print_result(result: Json, as_json: bool, zone: tzinfo = UTC) -> None:
             parts = result["case"], number, _start(window, zone), f"{window['minutes']} minutes"
             say(", ".join(filter(None, parts)))
             _print_window(window, result["currency"])
+    for battery in () if as_json else result.get("batteries", ()):
+        say(
+            f"The battery {battery['trader']} took {battery['taken_kwh']:,.1f} kWh and gave "
+            f"{battery['given_kwh']:,.1f}, for a net of {cents(battery['net'])} "
+            f"{result['currency']} before {cents(battery['wear'])} of wear."
+        )
 
 
 def _start(window: Json, zone: tzinfo) -> str:
@@ -56,7 +62,8 @@ def _print_window(window: Json, currency: str) -> None:
         f"{cents(utility['energy_net'])} {currency} for energy"
     )
     if "rounds" in window:
-        say(f"Clearing  {window['rounds']:,} rounds, {window['messages']:,} messages")
+        gap = f", {window['gap']:.2%} of the gain missed" if "gap" in window else ""
+        say(f"Clearing  {window['rounds']:,} rounds, {window['messages']:,} messages{gap}")
     _print_grid(window["grid"])
     if gas := window.get("gas"):
         spent = ", ".join(f"{k.replace('_', ' ')} {units:,}" for k, units in gas.items() if units)
@@ -65,19 +72,19 @@ def _print_window(window: Json, currency: str) -> None:
 
 
 def _print_grid(grid: Json) -> None:
-    if not (voltages := grid["voltages_pu"].values()):
+    if grid["status"] == "unchecked":
         say("Grid      unchecked: the case has no network")
         return
-    say(
-        f"Grid      {grid['status']} by AC power flow: {min(voltages):.4f} to {max(voltages):.4f} "
-        f"p.u., {grid['loss_kw']:.2f} kW lost"
-    )
+    voltages = f"{grid['lowest_pu']:.4f} to {grid['highest_pu']:.4f} p.u."
+    say(f"Grid      {grid['status']} by AC power flow: {voltages}, {grid['loss_kw']:.2f} kW lost")
     if grid["violated"]:
         say(f"Broken    {_some(grid['violated'])}")
     if kept := [limit for limit in grid["binding"] if limit not in grid["violated"]]:
         say(f"Binding   {_some(kept)}")
     if grid["capacitors_on"]:
         say(f"Switched  on: {_some(grid['capacitors_on'])}")
+    if "even_cost" in grid:
+        say(f"Even cuts add {grid['even_cost']:.3f} to an objective of {grid['objective']:.3f}")
     if paper := grid.get("paper"):
         say(
             f"Paper     objective {grid['objective']:.3f}, {paper['loss_kw']:.2f} kW lost, "

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from contracts.money import deviation_value
@@ -56,6 +56,12 @@ class Outcome:
         """An open bid that is not yet cleared."""
         return cls(bid.side, "open", False, bid.utility_price, bid.min_w, bid.max_w, bid.steps)
 
+    def changed(self, **fields: object) -> "Outcome":
+        """As `dataclasses.replace`, at a tenth of its time: a window makes three for each bid."""
+        other = object.__new__(Outcome)
+        vars(other).update(vars(self), **fields)
+        return other
+
     @property
     def scheduled_w(self) -> int:
         """What it is to feed in, backup included: negative for a buyer."""
@@ -65,7 +71,7 @@ class Outcome:
         """With the savings of a reading, whose deviation `earned` that much, paid or as a debt."""
         received = (self.net or 0) + earned
         saved = savings(self.side, self.utility_price, injected_w, received, seconds, metering)
-        return replace(self, savings=saved)
+        return self.changed(savings=saved)
 
 
 def settled(
@@ -100,8 +106,7 @@ def after_clearing(
     }
     peer_w, _ = _between_peers(clearing, tuple(trade.cleared_w for trade in clearing.trades))
     return dict(bids) | {
-        p.trader: replace(
-            bids[p.trader],
+        p.trader: bids[p.trader].changed(
             price=p.price,
             cleared_w=p.cleared_w,
             cleared_peer_w=peer_w[p.trader],
@@ -121,8 +126,7 @@ def after_approval(
     for trader, net in payments(clearing, approval, seconds).nets.items():
         bid, backup_w = bids[trader], approval.backup_w.get(trader, 0)
         scheduled_w = (totals_w[trader] + backup_w) * (1 if bid.side == "sell" else -1)
-        found[trader] = replace(
-            bid,
+        found[trader] = bid.changed(
             approved_w=totals_w[trader],
             peer_w=peer_w[trader],
             trades=trades[trader],

@@ -1,7 +1,6 @@
 """One window's result, as `solve` and `run` give it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
@@ -9,7 +8,7 @@ from contracts.money import deviation_value
 from offchain.market.clearing import welfare
 from offchain.market.models import Decision
 from offchain.market.outcomes import Meters, Outcome, settled
-from offchain.market.payments import Payments, approved_totals_w, scheduled_injections_w
+from offchain.market.payments import Payments, scheduled_injections_w
 from offchain.market.reasons import reason, residues
 from offchain.market.types import Approval, Clearing, Market, Metering
 from offchain.units import decimal_text, kilowatts
@@ -36,12 +35,12 @@ def window_result(
     bids = settled(market, clearing, decision.approval, meters)
     if is_optimal:
         warn(tuple(residues(bids)))
-    causes: Mapping[str, str] = {}
+    causes = {name: cut.sentence for name, cut in decision.assessment.cuts.items()}
     traders = []
     for name in (position.trader for position in clearing.positions):
         sentence = reason(bids[name], causes.get(name), is_optimal=is_optimal)
         traders.append(
-            trader_row(name, replace(bids[name], net=paid.nets[name]), sentence, deviations)
+            trader_row(name, bids[name].changed(net=paid.nets[name]), sentence, deviations)
         )
     utility = {
         "energy_net": decimal_text(paid.energy_net),
@@ -95,32 +94,6 @@ def trader_row(name: str, bid: Outcome, sentence: str, deviations: Deviations | 
     return row | {"savings": decimal_text(bid.savings), "reason": sentence}
 
 
-def trader_rows(
-    clearing: Clearing, approval: Approval, nets: Mapping[str, int], deviations: Deviations | None
-) -> list[Json]:
-    totals_w = approved_totals_w(clearing, approval)
-    rows = []
-    for position in clearing.positions:
-        name = position.trader
-        backup_w = approval.backup_w.get(name, 0)
-        row: Json = {
-            "trader": name,
-            "side": position.side,
-            "price": decimal_text(position.price),
-            "cleared_kw": kilowatts(position.cleared_w),
-            "approved_kw": kilowatts(totals_w[name]),
-            "backup_kw": kilowatts(backup_w),
-            "unserved_kw": kilowatts(max(position.min_w - totals_w[name] - backup_w, 0)),
-            "net": decimal_text(nets[name]),
-        }
-        if deviations is not None:
-            reading = deviations.get(name)
-            row["metered_kw"] = reading and kilowatts(reading[0])
-            row["deviation_net"] = decimal_text(reading[1] if reading else 0)
-        rows.append(row)
-    return rows
-
-
 def deviations(
     clearing: Clearing,
     approval: Approval,
@@ -148,7 +121,12 @@ def _grid(decision: Decision) -> Json:
         "voltages_pu": {bus: round(pu, 9) for bus, pu in assessment.voltages_pu.items()},
         "binding": list(assessment.binding),
         "violated": list(assessment.violated),
+        "phases": assessment.phases,
     }
+    if assessment.voltage_range_pu:
+        grid["lowest_pu"], grid["highest_pu"] = (round(v, 9) for v in assessment.voltage_range_pu)
+    if decision.even_cost is not None:
+        grid["even_cost"] = decision.even_cost
     if paper:
         grid["paper"] = {
             "proven": paper.proven,

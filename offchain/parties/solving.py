@@ -3,6 +3,8 @@
 from collections.abc import Callable
 
 from offchain.cases.case import Case, CaseWindow
+from offchain.community.batteries.playing import CaseBatteries
+from offchain.community.batteries.strategy import Strategy
 from offchain.market.clearing_methods import Method, central
 from offchain.market.models import Model
 from offchain.market.payments import payments
@@ -17,12 +19,14 @@ def solve_case(
     warn: Warn,
     on_window: Callable[[], object] = lambda: None,
     method: Method = central,
+    strategy: Strategy | None = None,
 ) -> Json:
-    windows = []
+    """`strategy` bids for the case's batteries, in place of the usual one."""
+    windows, batteries = [], CaseBatteries(case, strategy)
     for window in case.windows:
-        windows.append(solve_window(window, model, warn, method))
+        windows.append(batteries.note(solve_window(batteries.bid(window), model, warn, method)))
         on_window()
-    return {"case": case.name, "currency": case.currency, "windows": windows}
+    return {"case": case.name, "currency": case.currency, "windows": windows} | batteries.totals()
 
 
 def solve_window(window: CaseWindow, model: Model, warn: Warn, method: Method = central) -> Json:

@@ -173,7 +173,7 @@ def test_a_file_that_no_study_wrote_is_never_replaced(tmp_path):
     (tmp_path / "trades.csv").write_text("mine")
     status, _, err = peerwatt("study", "tiny", "--out", tmp_path)
     assert status == 2
-    assert "not from a study: trades.csv" in err
+    assert "not from a study or report: trades.csv" in err
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"trades.csv": "mine"}
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import peerwatt as pw
+from offchain.cases.reading import BUNDLED
 from tests.commands import result_of, settled
 
 TRADERS = pd.DataFrame(
@@ -70,7 +71,7 @@ def test_a_flow_and_a_study_are_numbers_too(tmp_path):
     assert flow.to_dict() == result_of("flow", "ieee33") and len(flow.voltages) == 33
     study = pw.study("tiny", tmp_path)
     assert study.path.is_file() and study._repr_html_().startswith("<iframe")
-    assert study.tables["savings"]["Savings (USD)"].tolist() == [0.5, 0.075, 0.75]
+    assert study.tables["savings"]["Savings (USD)"].tolist() == [0.375, 0.16875, 0.75]
     assert pw.study(smallest()).path is None
 
 
@@ -133,3 +134,12 @@ def test_a_day_is_plotted_over_time_and_its_savings_are_the_meters():
 def test_bad_input_names_its_cause(call, cause):
     with pytest.raises(pw.InputError, match=cause):
         call()
+
+
+def test_derived_tariffs_go_straight_into_a_case():
+    tables = {name: BUNDLED / "tiny" / f"{name}.csv" for name in ("traders", "bids")}
+    derived = pw.tariffs("tiny")
+    result = pw.solve(pw.case(**tables, tariffs=derived, network="tiny"))
+    assert result.trades["tariff"].tolist() == derived["tariff"].tolist()
+    zoned = pw.tariffs("ieee33", zones=3)
+    assert set(zoned["buyer_zone"]) <= set(zoned.attrs["zones"].values())

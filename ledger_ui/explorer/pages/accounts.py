@@ -1,11 +1,11 @@
 """Traders and other accounts: their funds, their bids and their statements."""
 
+from ledger_ui.explorer.cuts import cut_sentences, is_cut
 from ledger_ui.explorer.pages.bids import bid_row, meter_row
 from ledger_ui.explorer.site import Download, Page, Site
 from ledger_ui.values import Data, exact, hexed, kw, kwh, moment
 from offchain.ledger.index import Line
 from offchain.ledger.index.figures import outcomes
-from offchain.ledger.record import Reading
 
 BIDS_A_PAGE = 10
 _COLUMNS = ("time", "kind", "window", "amount", "balance", "owes", "is_owed", "transaction")
@@ -91,12 +91,13 @@ def _bid(site: Site, address: str, window: int) -> Data:
     if row.figures is None:
         outcome = outcomes(view.record(window)).get(address)
     meter = None
-    if outcome and (read := view.event_of(address, "Metered", window)):
-        meter = meter_row(outcome, Reading(*(read.args[field] for field in Reading._fields)))
+    if outcome and (reading := view.reading(address, window)):
+        meter = meter_row(outcome, reading)
+    cuts = cut_sentences(site, view.record(window)) if outcome and is_cut(outcome) else {}
     return {
         "window": window,
         "start": moment(row.terms.start),
-        "bid": outcome and bid_row(outcome, row.phase),
+        "bid": outcome and bid_row(outcome, row.phase, cuts.get(address)),
         "meter": meter,
     }
 

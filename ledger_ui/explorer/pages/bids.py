@@ -3,12 +3,12 @@
 from collections.abc import Collection, Iterable, Sequence
 
 from ledger_ui.charts import Chart, Colour, Point, Series
-from ledger_ui.explorer.reasons import explain, explain_reading
 from ledger_ui.explorer.site import Site
+from ledger_ui.explorer.verdicts import explain, explain_reading
 from ledger_ui.values import Data, exact, kw
-from offchain.ledger.index.figures import Outcome
 from offchain.ledger.record import Reading, WindowRecord
 from offchain.ledger.terms import Phase
+from offchain.market.outcomes import Outcome
 from offchain.market.types import Side
 from offchain.units import MILLION
 
@@ -18,8 +18,8 @@ _SIDES: dict[Side, tuple[str, str, Colour]] = {
 }
 
 
-def bid_row(bid: Outcome, phase: Phase) -> Data:
-    verdict, sentence = explain(bid, phase)
+def bid_row(bid: Outcome, phase: Phase, cut: str | None) -> Data:
+    verdict, sentence = explain(bid, phase, cut)
     stands = phase not in (Phase.CHALLENGED, Phase.CANCELLED)
     steps = sorted(bid.steps or (), key=lambda step: step.price, reverse=bid.side == "buy")
     return {
@@ -42,7 +42,7 @@ def bid_row(bid: Outcome, phase: Phase) -> Data:
 
 def meter_row(bid: Outcome, reading: Reading | None) -> Data:
     """Power is fed in, or drawn where negative. Money is to the trader."""
-    scheduled_w = ((bid.approved_w or 0) + bid.backup_w) * (1 if bid.side == "sell" else -1)
+    scheduled_w = bid.scheduled_w
     return {
         "scheduled_kw": kw(scheduled_w),
         "metered_kw": reading and kw(reading.injected_w),
@@ -74,7 +74,7 @@ def results(site: Site, bids: dict[str, Outcome]) -> Chart:
         points = [
             Point(bid.cleared_w / 1000, bid.price / MILLION, site.name(address))
             for address, bid in bids.items()
-            if bid.side == side and bid.price is not None and bid.cleared_w is not None
+            if bid.side == side and bid.price is not None and bid.cleared_w
         ]
         series.append(Series(f"{side.capitalize()}ers", points, "scatter", colour))
     series += _utility_prices(bids.values(), series)
@@ -98,7 +98,7 @@ def _curve(site: Site, bids: dict[str, Outcome], side: Side) -> Series:
 
 
 def _utility_prices(bids: Collection[Outcome], beside: Sequence[Series]) -> list[Series]:
-    width_kw = max(float(point.x) for series in beside for point in series.points)
+    width_kw = max((float(point.x) for series in beside for point in series.points), default=0)
     prices = {side: [bid.utility_price for bid in bids if bid.side == side] for side in _SIDES}
     return [_utility_lines(side, own, width_kw) for side, own in prices.items() if own]
 

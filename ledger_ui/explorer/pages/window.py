@@ -1,14 +1,16 @@
 """One window: its course, its bids and trades, its disputes and its meters."""
 
 from ledger_ui.explorer import progress
+from ledger_ui.explorer.cuts import cut_sentences, is_cut
 from ledger_ui.explorer.pages import trades
 from ledger_ui.explorer.pages.bids import bid_row, curves, meter_row, results
 from ledger_ui.explorer.pages.grid import limits
 from ledger_ui.explorer.site import Page, Site
 from ledger_ui.values import Data, exact, hexed, kw, market_figures, moment
-from offchain.ledger.index.figures import Outcome, outcomes
+from offchain.ledger.index.figures import outcomes, with_reading
 from offchain.ledger.record import WindowRecord
 from offchain.ledger.terms import Phase
+from offchain.market.outcomes import Outcome
 from offchain.tables.words import natural_order
 
 
@@ -16,7 +18,8 @@ def window(site: Site, number: str) -> Page:
     record = site.record(number)
     found = outcomes(record)
     order = sorted(found, key=lambda a: (found[a].side, natural_order(site.name(a))))
-    bids = {address: found[address] for address in order}
+    bids = {a: with_reading(found[a], record.readings.get(a), record.terms) for a in order}
+    cuts = cut_sentences(site, record) if any(map(is_cut, bids.values())) else {}
     deals = trades.deals(record)
     figures = site.view.windows(record.number, record.number)[0].figures
     data = {
@@ -36,7 +39,7 @@ def window(site: Site, number: str) -> Page:
         "disputes": _disputes(site, record),
         "bids": [
             {"trader": site.party(address), "transaction": hexed(record.bids[address].transaction)}
-            | bid_row(bid, record.phase)
+            | bid_row(bid, record.phase, cuts.get(address))
             for address, bid in bids.items()
         ],
         "trades": trades.trade_rows(site, record, deals),

@@ -69,7 +69,9 @@ def _grid():
         ),
     )
     buses = {BAKERY: HOSTILE_BUS, FORMULA: HOSTILE_BUS, MARKUP: "farm"}
-    return replace(grid, network=network, connections={n: Connection(b) for n, b in buses.items()})
+    connections = {name: Connection(bus) for name, bus in buses.items()}
+    # By names, one buyer is filled and the other cut, so the pages have both to show.
+    return replace(grid, network=network, connections=connections, ties="names")
 
 
 class Story:
@@ -82,7 +84,7 @@ class Story:
         self.addresses = {name: key.address for name, key in self.keys.items()}
         payers = [self.utility_key, *self.keys.values()]
         chain.fund([key.address for key in (self.operator, oracle, *payers)])
-        self.market = market = deploy(chain, self.operator, form, "USD")
+        self.market = market = deploy(chain, self.operator, form, "USD", rehearsal=True)
         self.networks = Networks(folder / "networks")
         self.utility = Utility(market, self.utility_key, self.networks)
         self.oracle = Oracle(market, oracle)

@@ -55,13 +55,13 @@ def test_a_trader_sees_its_savings_and_what_became_of_each_bid(story, client):
         (row["window"], row["bid"]["verdict"], row["bid"]["savings"]) for row in data["bids"]
     ] == [
         (6, "waiting", None),
-        (5, "filled", "1.7"),
+        (5, "filled", "-2.3"),  # Its meter showed far more than it had bought.
         (4, "cancelled", None),
         (3, "sat out", None),
         (2, "filled", "0.3"),
         (1, "filled", "0.5"),  # 12.5 kWh at 0.26 instead of 0.30
     ]
-    assert (data["totals"]["savings"], data["funds"]["locked"]) == ("2.5", "3.75")
+    assert (data["totals"]["savings"], data["funds"]["locked"]) == ("-1.5", "3.75")
 
 
 def test_a_bid_that_was_taken_back_says_so(story, client):
@@ -90,3 +90,11 @@ def test_no_trader_passes_for_another_party_by_its_name(fresh, fresh_client):
     assert r"bak\u200bery" in text_of(fresh_client, "/traders")
     matches = fresh_client.get("/search.json?q=utility").json["matches"]
     assert [match["kind"] for match in matches] == ["party", "trader"]
+
+
+def test_a_cut_names_its_limit_on_the_window_and_on_the_account(story, client):
+    account = client.get(f"/accounts/{story.addresses[FORMULA]}.json").json["bids"][-1]["bid"]
+    assert "20 kW was cut" in account["reason"] and "village-farm" in account["reason"]
+    assert account["reason"] in [
+        bid["reason"] for bid in client.get("/windows/1.json").json["bids"]
+    ]

@@ -1,5 +1,6 @@
 import sqlite3
 from contextlib import closing
+from unittest import mock
 
 import pytest
 
@@ -92,15 +93,13 @@ def test_a_statement_that_does_not_add_up_says_so(fresh, fresh_client):
     path = f"/accounts/{fresh.addresses[BAKERY]}/statement"
     fresh_client.get(path)
     with closing(sqlite3.connect(fresh.folder / "index.sqlite")) as db, db:
-        db.execute("UPDATE lines SET sums = replace(sums, '1000000000', '2000000000')")
+        db.execute("UPDATE lines SET deposit = 2 * deposit")
     assert "The contract holds 1,000.00, so the index is wrong" in text_of(fresh_client, path)
 
 
 def test_a_fault_of_its_own_shows_no_traceback(fresh, fresh_client):
     fresh.play()
-    fresh_client.get("/")
-    with closing(sqlite3.connect(fresh.folder / "index.sqlite")) as db, db:
-        db.execute("DELETE FROM events WHERE name = 'Listed'")
-    check_error(fresh_client, "/windows/1", 500, "index.sqlite")
-    (fresh.folder / "index.sqlite").unlink()
+    with mock.patch("ledger_ui.explorer.pages.window.outcomes", side_effect=KeyError("hidden")):
+        check_error(fresh_client, "/windows/1", 500, "index.sqlite")
+        assert "hidden" not in fresh_client.get("/windows/1").text
     assert fresh_client.get("/windows/1").status_code == 200
