@@ -16,6 +16,7 @@ from offchain.market.clearing.arrays import Integers, MarketArrays
 # More than any path's cost or any quantity, and far enough from overflow to add a cost to.
 ENDLESS = 2**61
 NONE = -1
+_FEW_ARCS = 500
 _SWEEPS_PER_LOOK = 8  # cycles are rare, and looking for one costs more than a sweep
 
 
@@ -43,8 +44,11 @@ def central_prices(book: MarketArrays, flow_w: Integers) -> Integers:
     utility price bound it.
     """
     arcs, root, traders = _open_moves(book, flow_w), len(book.hubs), book.traders
-    highest = _distances(arcs.tail, arcs.head, arcs.cost, root)[book.hub]
-    lowest = -_distances(arcs.head, arcs.tail, arcs.cost, root)[book.hub]
+    outward, inward = _both_ways(arcs, root) or (
+        _distances(arcs.tail, arcs.head, arcs.cost, root),
+        _distances(arcs.head, arcs.tail, arcs.cost, root),
+    )
+    highest, lowest = outward[book.hub], -inward[book.hub]
     utility, first = traders.utility_price, traders.first_price
     buying = np.minimum(highest, utility) + np.minimum(lowest, first)
     selling = np.maximum(highest, first) + np.maximum(lowest, utility)
@@ -105,6 +109,22 @@ def _push(book: MarketArrays, flow_w: Integers, cycle: list[int]) -> None:
             flow_w[arc] += amount_w
         elif arc < len(flow_w) + len(used):
             flow_w[used[arc - len(flow_w)]] -= amount_w
+
+
+def _both_ways(arcs: Arcs, root: int) -> tuple[Integers, Integers] | None:
+    """The distances from and to the root of a small graph, if a few plain sweeps settle them."""
+    if len(arcs.cost) > _FEW_ARCS:
+        return None
+    tail = np.concatenate((arcs.tail, arcs.head + root + 1))
+    head = np.concatenate((arcs.head, arcs.tail + root + 1))
+    cost, distance = np.concatenate((arcs.cost, arcs.cost)), np.full(2 * root + 2, ENDLESS)
+    distance[root] = distance[-1] = 0
+    for _ in range(_SWEEPS_PER_LOOK):
+        before = distance.tobytes()
+        np.minimum.at(distance, head, distance[tail] + cost)
+        if distance.tobytes() == before:
+            return distance[: root + 1], distance[root + 1 :]
+    return None
 
 
 def _distances(tail: Integers, head: Integers, cost: Integers, root: int) -> Integers:
