@@ -47,7 +47,7 @@ class Agent:
         """Before bidding has closed, an answer would tell the oracle how to bid."""
         trader, number = self._trader, record.number
         self._warn_if_unheard(record)
-        line = line_of(trader.market, record, trader.key.address, trader.key)
+        line = line_of(trader.market, record, trader.address, trader.key, is_own=True)
         call = self._calls.get(number)
         if call and (call.line != line or record.phase >= Phase.APPROVED):
             self._calls.pop(number).end.set()
@@ -67,7 +67,7 @@ class Agent:
             call.end.set()
 
     def _warn_if_unheard(self, record: WindowRecord) -> None:
-        bid = record.bids.get(self._trader.key.address)
+        bid = record.bids.get(self._trader.address)
         if not bid or not sealing.is_private(bid) or record.phase > Phase.ANSWERING:
             return
         if bid.state == "sealed" and not self._url:

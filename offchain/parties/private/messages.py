@@ -39,14 +39,18 @@ class Line(NamedTuple):
 
 
 def line_of(
-    market: MarketClient, record: WindowRecord, trader: str, reader: LocalAccount
+    market: MarketClient,
+    record: WindowRecord,
+    trader: str,
+    reader: LocalAccount,
+    is_own: bool = False,
 ) -> Line | None:
     """The line of a private bid that is still sealed, for its trader or the window's oracle."""
     bid = record.bids.get(trader)
     if bid is None or bid.state != "sealed":
         return None
     binding = sealing.binding_for(market, record.number, trader, bid.seat.side)
-    key = sealing.line_key(binding, bid, reader)
+    key = sealing.line_key(binding, bid, reader, is_own)
     return None if key is None else Line(sha256(binding.encode()).digest(), key)
 
 

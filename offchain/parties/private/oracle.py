@@ -58,7 +58,8 @@ class PrivateOracle(Oracle):
         }
         if not lines:
             return super().act(record, now)
-        return self._clear(record, lines, now) if now >= record.until else None
+        is_due = now >= record.until and not self.market.is_too_late(record, now)
+        return self._clear(record, lines, now) if is_due else None
 
     def _clear(self, record: WindowRecord, lines: Mapping[str, Line], now: int) -> str:
         """All who fail are marked together, so that they cost the others one wait."""
