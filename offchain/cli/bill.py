@@ -13,7 +13,7 @@ from offchain.ledger.location import Location
 @with_place
 def bill(
     location: Location,
-    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="A community's folder.")],
+    community: Annotated[Path, typer.Argument(metavar="FOLDER", help="A community's folder.")],
     month: Annotated[str, typer.Option("--month", metavar="MONTH", help="Such as 2026-06.")],
     out: Annotated[
         Path, typer.Option("--out", metavar="DIR", help="Write the PDFs and one CSV here.")
@@ -56,11 +56,11 @@ def bill(
         currency=currency,
         timezone=timezone,
     )
-    result = bill_month(folder, month, out, options, readings, console.warn)
-    if key or location.folder or location.rpc:
+    result = bill_month(community, month, out, options, readings, console.warn)
+    if key or location.folder:
         from offchain.parties.community_bills import settle_month
 
-        result = settle_month(result, folder, location, key, out, console.warn)
+        result = settle_month(result, community, location, key, out, console.warn)
     if as_json:
         console.print_json(result)
         return

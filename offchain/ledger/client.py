@@ -141,7 +141,7 @@ class MarketClient(Contract):
 
     @cached_property
     def currency(self) -> str:
-        return str(self._event_in(self.deployed_block, "Deployed").args["currency"])
+        return str(self.event_in(self.deployed_block, "Deployed").args["currency"])
 
     @cached_property
     def token(self) -> Contract:
@@ -204,7 +204,7 @@ class MarketClient(Contract):
             else Terms(**opening.args["terms"])
         )
 
-    def _event_in(self, block: int, name: str, subject: int | None = None) -> Event:
+    def event_in(self, block: int, name: str, subject: int | None = None) -> Event:
         events = self.events(block, block, name, subject)
         if not events:
             raise LostLog(f"block {block}")

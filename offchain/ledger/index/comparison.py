@@ -51,16 +51,20 @@ def _compare(
         return "its tables are not those of an index"
     head = client.chain.head()
     follower = Follower(stored, client)
-    if not owns_chain(client) and (common := follower.common_block(head)) != View(stored).tip:
+    if (
+        not owns_chain(client)
+        and (common := follower.common_block(head)) != View(stored, client).tip
+    ):
         follower.roll_back(*common)
-    Follower(rebuilt, client).follow(max(-1, min(View(stored).tip[0], head)))
+    Follower(rebuilt, client).follow(max(-1, min(View(stored, client).tip[0], head)))
     return next(filter(None, (_differing_row(t, stored, rebuilt) for t in store.TABLES)), None)
 
 
 def _differing_row(table: str, stored: sqlite3.Connection, rebuilt: sqlite3.Connection) -> str:
     # Rows are added in the chain's order, and some queries rely on it.
     order = store.TABLES[table][1] if table in store.BY_ACCOUNT else "rowid"
-    query = f"SELECT * FROM {table} ORDER BY {order}"
+    newest = "(account, number) IN (SELECT account, max(number) FROM totals GROUP BY account)"
+    query = f"SELECT * FROM {table} WHERE {newest if table == 'totals' else 1} ORDER BY {order}"
     wanted_rows = rebuilt.execute(query)
     columns = [column[0] for column in wanted_rows.description]
     key = [columns.index(column) for column in store.TABLES[table][1].split(", ")]

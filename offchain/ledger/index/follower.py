@@ -8,7 +8,7 @@ from offchain.chain.embedded import EmbeddedChain
 from offchain.chain.interface import Block, ChainError
 from offchain.ledger.client import MarketClient
 from offchain.ledger.index.rows import Rows
-from offchain.ledger.index.store import HISTORY, insert
+from offchain.ledger.index.store import HISTORY, Damaged, insert
 from offchain.ledger.index.view import View
 from offchain.ledger.record import Event
 
@@ -33,7 +33,7 @@ class Follower:
         self._db = db
         self._client = client
         self._chain = client.chain
-        self._view = View(db)
+        self._view = View(db, client)
 
     def follow(self, last: int | None = None) -> None:
         """Read up to block `last`, or to the head, committing span by span."""
@@ -60,6 +60,9 @@ class Follower:
         return -1, b""
 
     def roll_back(self, number: int, block_hash: bytes) -> None:
+        undone = "SELECT 1 FROM totals GROUP BY account HAVING min(block) > ? AND min(number) > 1"
+        if self._db.execute(undone, (number,)).fetchone():
+            raise Damaged("the chain has undone more than the index can")
         for table in HISTORY:
             self._db.execute(f"DELETE FROM {table} WHERE block > ?", (number,))
         self._set_tip(number, block_hash)
@@ -106,7 +109,7 @@ class Follower:
             if not events.keys() <= set(block.transactions):
                 raise _Reorganised
             sizes = block.timestamp, len(block.transactions), block.gas_used
-            rows = Rows(self._db, block.number)
+            rows = Rows(self._db, self._view, block.number)
             rows.append("blocks", block.hash, *sizes)
             for transaction in block.transactions if whole else list(events):
                 rows.add(transaction, events[transaction])

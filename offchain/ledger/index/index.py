@@ -76,7 +76,7 @@ class Index:
         Follower(self._db, self.client).follow()
         with self._db:
             self._db.execute("BEGIN")
-            return question(View(self._db))
+            return question(View(self._db, self.client))
 
     def _current_inode(self) -> int | None:
         try:

@@ -12,8 +12,9 @@ from offchain.ledger.index.figures import (
     with_reading,
 )
 from offchain.ledger.index.statement import Movements
-from offchain.ledger.index.store import insert, pack, pack_event
+from offchain.ledger.index.store import insert, pack
 from offchain.ledger.index.view import View
+from offchain.ledger.one_call import traded_record
 from offchain.ledger.record import Event, WindowRecord
 from offchain.ledger.terms import Phase
 
@@ -22,8 +23,8 @@ _FINAL = Phase.APPROVED, Phase.SETTLED
 
 
 class Rows:
-    def __init__(self, db: sqlite3.Connection, block: int) -> None:
-        self._db, self._view, self._block = db, View(db), block
+    def __init__(self, db: sqlite3.Connection, view: View, block: int) -> None:
+        self._db, self._view, self._block = db, view, block
 
     def add(self, transaction: bytes, events: list[Event]) -> None:
         number = self.append("transactions", transaction)
@@ -47,6 +48,9 @@ class Rows:
         number = self._view.count_of(account, table) + 1
         owner = self._view.account_number(account) or self.append("accounts", account)
         insert(self._db, table, owner, number, self._block, *values)
+        if table == "totals":
+            oldest = owner, number - store.KEPT_TOTALS
+            self._db.execute("DELETE FROM totals WHERE account = ? AND number = ?", oldest)
 
     def _add_event(self, event: Event) -> None:
         args, window = event.args, event.args.get("window", 0)
@@ -57,14 +61,15 @@ class Rows:
                 self._append_for(account, "bids", window)
         if event.name == "TermsPosted":
             account = str(args["terms"])  # By which they are found.
+        kept = {"window": window} if event.name == "Traded" else args
         at = event.block, event.index, event.transaction
-        insert(self._db, "events", *at, event.name, window or None, account, pack_event(event))
+        insert(self._db, "events", *at, event.name, window or None, account, pack(kept))
         if event.name == "Admitted" and self._view.name(account) is None:
             self.append("traders", account, args["name"], args["name"].casefold())
         elif event.name == "Opened":
             insert(self._db, "windows", window, self._block, args["utility"], pack(args["terms"]))
         elif event.name == "Traded":
-            self._add_traded(self._view.record(window))
+            self._add_traded(traded_record(event, self._view.timetable(args["terms"])))
         elif args.get("phase") in _FINAL and not self._view.results(window, window):
             self._add_result(self._view.record(window))
 

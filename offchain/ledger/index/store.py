@@ -1,26 +1,24 @@
 """The index's tables.
 
-Rows are only ever added, and each bears the block that made it, so undoing a reorganisation is
+Rows are never changed, and each bears the block that made it, so undoing a reorganisation is
 one DELETE a table. Lists are numbered from 1 and totals are kept running, so that no query reads
 more rows than it returns. Where a later row is about the same thing, it counts.
 
-Each window adds rows for every trader, so those are kept small: an account is a number there.
+Each window adds rows for every trader, so those are kept small: an account is a number there, and
+only its newest totals are kept. The long event of a window of one call is left on the chain.
 """
 
 import json
 import sqlite3
-import zlib
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, Literal, get_args
 
-from contracts.abi import MARKET_2
-from contracts.codec import Malformed
-from offchain.ledger.events import Event
 from offchain.ledger.index.figures import Figures
 from offchain.ledger.index.statement import Kind, Sums
 
-FORMAT = 2
+FORMAT = 3
+KEPT_TOTALS = 32  # A reorganisation that undoes as many windows has the index rebuilt.
 KINDS: tuple[Kind, ...] = get_args(Kind)
 AccountTable = Literal["bids", "totals", "lines"]
 
@@ -38,7 +36,7 @@ TABLES = {
     ),
     "transactions": ("number INTEGER, block INT, hash BLOB", "number"),
     "events": (
-        "block INT, position INT, hash BLOB, name TEXT, window INT, account TEXT, args",
+        "block INT, position INT, hash BLOB, name TEXT, window INT, account TEXT, args TEXT",
         "block, position",
     ),
     "accounts": ("number INTEGER, block INT, address TEXT", "number"),
@@ -105,24 +103,6 @@ def insert(db: sqlite3.Connection, table: str, *values: object) -> None:
 def pack(value: object) -> str:
     """Spell event arguments or a dataclass as JSON."""
     return json.dumps(value, separators=(",", ":"), default=_plain)
-
-
-def pack_event(event: Event) -> str | bytes:
-    """The one event of each scheduled window is mostly zeros, and is kept as its log, deflated."""
-    if event.name != "Traded":
-        return pack(event.args)
-    topics, data = MARKET_2.events["Traded"].encode(event.args)
-    return zlib.compress(b"".join(topics) + data)
-
-
-def unpack_event(kept: str | bytes) -> Any:
-    if not isinstance(kept, bytes):
-        return unpack(kept)
-    try:
-        log = zlib.decompress(kept)
-        return MARKET_2.events["Traded"].decode([log[:32], log[32:64]], log[64:])
-    except (zlib.error, Malformed) as error:
-        raise Damaged("an event in the index cannot be read") from error
 
 
 def unpack(text: str) -> Any:

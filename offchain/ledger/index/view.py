@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypeVar
 
+from offchain.ledger.client import MarketClient
 from offchain.ledger.events import LostLog
 from offchain.ledger.index.figures import Figures, Outcome, outcomes
 from offchain.ledger.index.statement import Line, Sums
@@ -15,7 +16,6 @@ from offchain.ledger.index.store import (
     AccountTable,
     Damaged,
     unpack,
-    unpack_event,
 )
 from offchain.ledger.one_call import traded_record
 from offchain.ledger.record import Event, Reading, WindowRecord
@@ -57,8 +57,9 @@ class WindowRow:
 class View:
     """The index as of one block. Lists take the numbers of their first and last rows, from 1."""
 
-    def __init__(self, db: sqlite3.Connection) -> None:
+    def __init__(self, db: sqlite3.Connection, client: MarketClient) -> None:
         self._db = db
+        self._client = client
 
     @property
     def tip(self) -> tuple[int, bytes]:
@@ -145,7 +146,8 @@ class View:
         events = self._events("window = ?", window)
         try:
             if events and events[0].name == "Traded":
-                return traded_record(events[0], self.timetable(events[0].args["terms"]))
+                traded = self._client.event_in(events[0].block, "Traded", window)
+                return traded_record(traded, self.timetable(traded.args["terms"]))
             return WindowRecord(events)
         except LostLog as error:
             raise Damaged(str(error)) from error  # The index may have lost it, and not the chain.
@@ -231,9 +233,7 @@ class View:
 
     def _events(self, where: str, *values: object) -> list[Event]:
         query = f"SELECT name, args, block, hash, position FROM events WHERE {where} ORDER BY rowid"
-        return [
-            Event(name, unpack_event(args), *at) for name, args, *at in self._all(query, *values)
-        ]
+        return [Event(name, unpack(args), *at) for name, args, *at in self._all(query, *values)]
 
     def _one(self, query: str, *values: object) -> Any:
         return self._db.execute(query, values).fetchone()

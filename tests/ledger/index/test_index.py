@@ -157,7 +157,7 @@ def test_no_question_reads_more_rows_as_the_ledger_grows(story, path):
     queries = []
     with closing(store.connect(path, origin(story.market))) as db:
         db.set_trace_callback(queries.append)
-        view, address = View(db), story.addresses[BAKERY]
+        view, address = View(db, story.market), story.addresses[BAKERY]
         (
             summary(view),
             view.record(1),
@@ -209,6 +209,22 @@ def test_a_reorganisation_rolls_it_back_and_the_new_branch_is_read(node, on_node
         story.act(story.approver)
         assert [line.amount for line in index.statement(bakery)] == [10**9, 7, -2_437_500]
         assert index.path == path and first_difference(story.market, path) is None
+
+
+def test_a_reorganisation_deeper_than_its_totals_has_it_rebuilt(
+    node, on_node, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(store, "KEPT_TOTALS", 1)
+    story, path = on_node, tmp_path / "index.sqlite"
+    story.act(story.approver)
+    story.open()
+    node.skip(700)
+    story.act(story.oracle)
+    fork, before = story.chain.head(), ask(story.market)[3]
+    story.act(story.approver)
+    assert ask(story.market, path)[1].windows == 2
+    node.reorganise(story.chain.head() - fork)
+    assert ask(story.market, path)[3] == before
 
 
 def test_events_of_a_branch_that_is_lost_while_they_are_read_are_not_kept(node, on_node):
