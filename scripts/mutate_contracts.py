@@ -2,181 +2,195 @@
 
     python -m scripts.mutate_contracts [TEXT]
 
-TEXT keeps the checks whose file or reason contains it. The work is done on a copy. Needs `fork`.
+The tests run every call on both forms, and fail at any difference. So a check's removal fails a
+test exactly when it changes the outcome of some test's call. One run of the tests settles that for
+every check: each call that is refused is tried again without each check that it passed through.
+
+TEXT keeps the checks whose file or reason contains it.
 """
 
 import argparse
 import ast
-import importlib
-import json
-import os
+import gc
 import re
-import shutil
 import sys
-import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from types import FrameType
+from typing import Any, NamedTuple
 
 import pytest
+from eth.vm.forks.spurious_dragon import computation as size_limit
 
-from scripts.build_contracts import PACKAGE, compile_contract, constant_name, market_reasons
+from contracts import abi
+from contracts.emulated import contract
+from scripts import build_contracts
+from scripts.build_contracts import PACKAGE
 
-COPIED = ("contracts", "offchain", "scripts", "tests")
-TESTS = Path("tests/contracts")
+VYPER = PACKAGE / "vyper"
+TESTS = PACKAGE.parent / "tests/contracts"
 # The first would notice any edit at all. The others are slow, and no check should rest on them.
-LEFT_OUT = [f"--ignore={TESTS}/test_{name}.py" for name in ("compiled", "gas", "machine")]
+LEFT_OUT = [
+    f"--ignore-glob=*/test_{name}.py" for name in ("compiled", "gas", "costs", "machine", "optim*")
+]
 
 # A statement that is a check, or a call of a function that only checks.
 _PYTHON_CHECK = re.compile(r"require|(self\.)?_?check_\w+")
-_VYPER_CHECK = re.compile(r' +(assert .*"(?P<reason>.+)"|\w+\._check\w*\(.*\))')
-_PLACEHOLDER = "c0de" * 16
+_VYPER_CHECK = re.compile(
+    r"^( +)(assert .*|checks\.(require|refuse)\(.*|\w+\._check\w*\(.*)$", re.MULTILINE
+)
+# A Vyper check is skipped while the balance of the address this far past its number is not zero.
+_SWITCHES = 0x5317 << 144
 
 
 class Check(NamedTuple):
     path: Path
     line: int
     last_line: int
-    reason: str | None  # `None` for the call of a function that checks
-    is_shared: bool = False  # whether it goes through `checks.refuse`
+    text: str
 
     def __str__(self) -> str:
-        return f"{self.path}:{self.line} {self.reason or ''}".rstrip()
+        reason = re.search(r'(?<=reasons\.)\w+|(?<=")[\w ]+: [^"]+', self.text)
+        where = f"{self.path.relative_to(PACKAGE.parent)}:{self.line}"
+        return f"{where} {reason[0] if reason else self.text.partition('(')[0].strip()}"
 
 
 def python_checks(path: Path) -> Iterator[Check]:
-    for node in ast.walk(ast.parse(path.read_text())):
+    source = path.read_text()
+    for node in ast.walk(ast.parse(source)):
         match node:
-            case ast.Expr(ast.Call(called, given)) if _PYTHON_CHECK.fullmatch(ast.unparse(called)):
-                reason = ast.literal_eval(given[1]) if ast.unparse(called) == "require" else None
-                yield Check(path, node.lineno, node.end_lineno or node.lineno, reason)
+            case ast.Expr(ast.Call(called)) if _PYTHON_CHECK.fullmatch(ast.unparse(called)):
+                text = ast.get_source_segment(source, node) or ""
+                yield Check(path, node.lineno, node.end_lineno or node.lineno, text)
 
 
-def vyper_checks(path: Path, reasons: dict[str, str]) -> Iterator[Check]:
-    for number, line in enumerate(path.read_text().splitlines(), 1):
-        if named := re.search(r"reasons\.([A-Z]\w+)", line):
-            # A reason stands for its check, so a second use fails here.
-            yield Check(path, number, number, reasons.pop(named[1]), is_shared=True)
-        elif found := _VYPER_CHECK.fullmatch(line):
-            yield Check(path, number, number, found["reason"])
+def vyper_checks(path: Path) -> Iterator[Check]:
+    lines = path.read_text().splitlines()
+    for first in (at for at, line in enumerate(lines) if _VYPER_CHECK.fullmatch(line)):
+        last = first
+        while (text := "\n".join(lines[first : last + 1])).count("(") > text.count(")"):
+            last += 1
+        yield Check(path, first + 1, last + 1, text)
 
 
-def all_checks() -> Iterator[Check]:
-    for path in sorted(Path("contracts/emulated").glob("*.py")):
-        if path.name != "world.py":  # a host, which holds no rule
-            yield from sorted(python_checks(path))
-    reasons = {constant_name(reason): reason for reason in market_reasons(Path("contracts"))}
-    for path in sorted(Path("contracts/vyper").glob("*.vy")):
-        yield from vyper_checks(path, reasons)
-
-
-@contextmanager
-def replaced(path: Path, text: str) -> Iterator[None]:
-    original = path.rename(path.with_suffix(".original"))
-    path.write_text(text)
-    try:
-        yield
-    finally:
-        original.replace(path)
-
-
-def compiled(name: str) -> str:
-    return json.dumps(compile_contract(Path(f"contracts/vyper/{name}.vy").resolve()))
-
-
-@cache
-def switchable_market() -> str:
-    """A market that lets pass the check whose reason is put in place of the placeholder.
-
-    One compilation then serves nearly every mutant.
-    """
-    path, start = Path("contracts/vyper/checks.vy"), "    text: uint256 ="
-    switch = f"    if reason == 0x{_PLACEHOLDER}:\n        return\n"
-    with replaced(path, path.read_text().replace(start, switch + start)):
-        return compiled("Market")
-
-
-def mutant(check: Check) -> tuple[Path, str]:
-    """The file that the tests load, and its text without the check."""
-    name = "Token" if check.path.stem == "Token" else "Market"
-    artefact = Path(f"contracts/compiled/{name}.json")
-    if check.is_shared and check.reason:
-        word = f"{check.reason.encode().hex():0>64}"
-        return artefact, switchable_market().replace(_PLACEHOLDER, word)
-    lines = check.path.read_text().splitlines(keepends=True)
-    lines[check.line - 1 : check.last_line] = [re.sub(r"\S.*", "pass", lines[check.line - 1])]
-    if check.path.suffix == ".py":
-        return check.path, "".join(lines)
-    with replaced(check.path, "".join(lines)):
-        return artefact, compiled(name)
-
-
-def likely_tests(check: Check) -> list[str]:
-    """The tests that name the check's reason, or else those of its module."""
-    named = [
-        f"{path}::{name}"
-        for path in sorted(TESTS.glob("test_*.py"))
-        for block in path.read_text().split("\n\n\n")
-        if f'"{check.reason}"' in block
-        for name in re.findall(r"^def (test_\w+)", block, re.MULTILINE)
+def all_checks() -> list[Check]:
+    python = (path for path in sorted(PACKAGE.glob("emulated/**/*.py")) if path.name != "world.py")
+    vyper = (path for path in sorted(VYPER.rglob("*.vy")) if path.name != "checks.vy")
+    return [
+        *(check for path in python for check in sorted(python_checks(path))),
+        *(check for path in vyper for check in vyper_checks(path)),
     ]
-    own = TESTS / f"test_{check.path.stem}.py"
-    return named or ([str(own)] if own.exists() else [])
 
 
-def fails(arguments: list[str]) -> bool:
-    """Whether a test fails. A mutant that cannot even be imported proves nothing, and raises."""
-    child = os.fork()
-    if child == 0:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        os._exit(pytest.main(["-x", "--tb=no", "--assert=plain", *arguments]))
-    status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-    if status not in (pytest.ExitCode.OK, pytest.ExitCode.TESTS_FAILED):
-        raise RuntimeError(f"pytest {' '.join(arguments)} ended with status {status}")
-    return status == pytest.ExitCode.TESTS_FAILED
+def switchable_sources(checks: list[Check]) -> dict[str, str]:
+    """The Vyper sources with a switch before each check, so that one build serves every mutant."""
+    lines = {path: path.read_text().splitlines() for path in VYPER.rglob("*.vy")}
+    for number, check in reversed(list(enumerate(checks))):
+        if check.path in lines:
+            indent = re.findall(r"^ *", check.text)[0]
+            switch = f"{indent}if convert({_SWITCHES + number}, address).balance == 0:"
+            guarded = [switch, *(f"    {line}" for line in check.text.splitlines())]
+            lines[check.path][check.line - 1 : check.last_line] = guarded
+    return {
+        path.relative_to(VYPER).as_posix(): "\n".join(text).replace("@pure", "@view") + "\n"
+        for path, text in lines.items()
+    }
 
 
-def survives(check: Check) -> bool:
-    with replaced(*mutant(check)):
-        likely = likely_tests(check)
-        return not ((likely and fails(likely)) or fails([str(TESTS), *LEFT_OUT]))
+def load_switchable(checks: list[Check]) -> None:
+    """Put the switchable build in the place of the shipped one, in this process alone."""
+    edits = switchable_sources(checks)
+    places = range(len(build_contracts.PARTS))
+    parts = [build_contracts.compile_part(VYPER, place, edits) for place in places]
+    for interface, compiled in [
+        (abi.MARKET, build_contracts.compile_contract(VYPER / "Market.vy", edits)),
+        (abi.TOKEN, build_contracts.compile_contract(VYPER / "Token.vy", edits)),
+        (abi.MARKET_2, build_contracts.join_parts(VYPER, parts, edits)),
+        (abi.TOKEN_2, build_contracts.compile_contract(VYPER / "v2/Token2.vy", edits)),
+    ]:
+        vars(interface).update(vars(abi.Interface(interface.name, compiled)))
+    vars(size_limit)["EIP170_CODE_SIZE_LIMIT"] *= 2
 
 
-def enter_copy(copy: Path) -> None:
-    """Work in a copy, with the libraries imported once, for every child, and nothing of ours."""
-    for name in COPIED:
-        shutil.copytree(PACKAGE.parent / name, copy / name)
-    shutil.copy(PACKAGE.parent / "pyproject.toml", copy)
-    os.chdir(copy)
-    sys.path.insert(0, str(copy))
-    for name in ("hypothesis.stateful", "tests.contracts.town"):
-        importlib.import_module(name)
-    for name in [name for name in sys.modules if name.partition(".")[0] in COPIED]:
-        del sys.modules[name]
-    sys.dont_write_bytecode = True  # or one mutant's cache could be taken for the next's
+class Mutants:
+    """Stands between the tests and each form, and notes which checks some call depends on."""
+
+    def __init__(self, checks: list[Check]) -> None:
+        self.checks, self.alive = checks, set(checks)
+        self._by_line = {
+            (str(check.path), line): check
+            for check in checks
+            for line in range(check.line, check.last_line + 1)
+        }
+        self._removed: Check | None = None
+        self._passed: set[Check] = set()
+
+    def _is_removed(self, check: Check) -> bool:
+        self._passed.add(check)
+        return check == self._removed
+
+    def excuses(self) -> bool:
+        """Whether the Python check that has just failed is removed, or a call that led to it."""
+        frame: FrameType | None = sys._getframe()
+        while frame := frame and frame.f_back:
+            check = self._by_line.get((frame.f_code.co_filename, frame.f_lineno))
+            if check and self._is_removed(check):
+                return True
+        return False
+
+    def attach(self, twins: Any) -> None:
+        def require(holds: bool, reason: str) -> None:
+            if not holds and not contract.mutants.excuses():  # type: ignore[attr-defined]
+                raise contract.Revert(reason)  # type: ignore[attr-defined]
+
+        def balance(state: Any, address: bytes) -> int:
+            number = int.from_bytes(address) - _SWITCHES
+            if 0 <= number < len(self.checks):
+                return int(self._is_removed(self.checks[number]))
+            return int(get_balance(state, address))
+
+        get_balance, run = twins._State.get_balance, twins.Machine.run
+        vars(contract).update(contract=contract, mutants=self)
+        contract.require.__code__ = require.__code__
+        twins._State.get_balance = balance
+        twins.Machine.run = lambda *call, **options: self._try(run, *call, **options)
+
+    def _try(self, run: Any, machine: Any, *call: Any, **options: Any) -> Any:
+        self._passed = set()
+        receipt = run(machine, *call, **options)
+        for check in () if receipt.succeeded else self._passed & self.alive:
+            self._removed, mark = check, machine.state.snapshot()
+            try:
+                is_same = run(machine, *call, **options) == receipt
+            except Exception:  # which would fail the test too
+                is_same = False
+            machine.state.revert(mark)
+            if not is_same:
+                self.alive.discard(check)
+        self._removed = None
+        return receipt
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description="Remove each check of the contracts in turn.")
     parser.add_argument("text", nargs="?", default="", help="part of a file's name or a reason")
     text = parser.parse_args().text
-    with tempfile.TemporaryDirectory() as copy:
-        enter_copy(Path(copy))
-        checks = [check for check in all_checks() if text in str(check)]
-        if not checks:
-            parser.error(f"no check's file or reason contains {text!r}")
-        with replaced(Path("contracts/compiled/Market.json"), switchable_market()):
-            if fails([str(TESTS), *LEFT_OUT]):
-                parser.error("the tests fail with no check removed")
-        survivors = 0
-        for check in checks:
-            survived = survives(check)
-            survivors += survived
-            print("SURVIVED" if survived else "killed  ", check, flush=True)
-    print(f"{len(checks)} checks removed; {survivors} survived.")
-    return 1 if survivors else 0
+    checks = [check for check in all_checks() if text in str(check)]
+    if not checks:
+        parser.error(f"no check's file or reason contains {text!r}")
+    gc.set_threshold(1_000_000)
+    if any(check.path.suffix == ".vy" for check in checks):
+        load_switchable(checks)
+    from tests.contracts import twins
+
+    mutants = Mutants(checks)
+    mutants.attach(twins)
+    if pytest.main([str(TESTS), "-q", "--tb=short", *LEFT_OUT]) != pytest.ExitCode.OK:
+        parser.error("the tests fail with no check removed")
+    for check in sorted(mutants.alive):
+        print("SURVIVED", check)
+    print(f"{len(checks)} checks removed; {len(mutants.alive)} survived.")
+    return 1 if mutants.alive else 0
 
 
 if __name__ == "__main__":

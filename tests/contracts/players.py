@@ -15,22 +15,22 @@ PRICES = (-200_003, -7, 0, 1, 100_001, 150_001, 200_000, 250_007, 400_009)
 TARIFFS = (0, 1, 10_007, 50_000)
 
 
-def _price(dice, side, leaning):
+def any_price(dice, side, leaning):
     """Any price, but mostly high for a buyer and low for a seller, so that they meet."""
     return dice.choice(PRICES + (PRICES[-3:] if side == "buy" else PRICES[:4]) * leaning)
 
 
-def _steps(dice, side):
+def any_steps(dice, side):
     widths_w = dice.choices((1, 999, 4_000, 4_000), k=dice.randint(1, 3))
-    return [(width_w, _price(dice, side, 2)) for width_w in widths_w]
+    return [(width_w, any_price(dice, side, 2)) for width_w in widths_w]
 
 
 def open_window(town, dice):
     """A window that is not listed yet. A trader may be offered either side, both or none."""
     buyers = dice.sample(TRADERS, dice.choice((0, 1, 2, 2, 2, 3)))
     sellers = [t for t in TRADERS if dice.random() < (0.2 if t in buyers else 0.9)]
-    seats = [Seat(t, "buy", _price(dice, "buy", 8)) for t in buyers]
-    seats += [Seat(t, "sell", _price(dice, "sell", 8), dice.random() < 0.3) for t in sellers]
+    seats = [Seat(t, "buy", any_price(dice, "buy", 8)) for t in buyers]
+    seats += [Seat(t, "sell", any_price(dice, "sell", 8), dice.random() < 0.3) for t in sellers]
     tariffs = {(b, s): dice.choice(TARIFFS) for b in buyers for s in sellers if dice.random() < 0.9}
     terms = {
         "seconds": dice.choice((1, 300, 1_200, 3_600)),
@@ -84,7 +84,7 @@ def bid(window, dice, sealing=0.5):
     """Traders may lack money, be suspended or be in debt, and then they are refused."""
     seats = window.record.seats
     for seat in dice.sample(seats, len(seats)) + seats[: dice.randint(0, 1)]:
-        steps = _steps(dice, seat.side)
+        steps = any_steps(dice, seat.side)
         min_w = dice.choice((0, 0, 1, steps[0][0]))
         with suppress(Refused):
             window.bid(seat.address, steps, min_w, sealed=dice.random() < sealing, side=seat.side)
@@ -121,16 +121,20 @@ def _challenge(window, record):
     window.wait()
 
 
-def _approve(window, record, dice):
-    clearing = record.clearing()
+def any_approval(clearing, full_sellers, dice):
     kept_w = []
     for trade in clearing.trades:
-        is_whole = trade.buyer and trade.seller and record.bids[trade.seller].seat.full
+        is_whole = trade.buyer and trade.seller in full_sellers
         part_w = 0 if is_whole else dice.randint(0, trade.cleared_w)
         kept_w.append(dice.choice((0, part_w, trade.cleared_w, trade.cleared_w)))
     totals_w = approved_totals_w(clearing, Approval(tuple(kept_w)))
     short_w = {p.trader: p.min_w - totals_w[p.trader] for p in clearing.positions}
-    approval = Approval(tuple(kept_w), {t: w for t, w in short_w.items() if w > 0})
+    return Approval(tuple(kept_w), {t: w for t, w in short_w.items() if w > 0})
+
+
+def _approve(window, record, dice):
+    clearing = record.clearing()
+    approval = any_approval(clearing, [seat.address for seat in record.seats if seat.full], dice)
     *first, last = paging.approval_pages(record, clearing, approval)
     if dice.random() < 0.3:
         last = last._replace(settling=paging.debits_first(record, clearing, approval))

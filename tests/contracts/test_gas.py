@@ -109,14 +109,19 @@ def pilot_of(traders=limits.BATCH_TRADERS, version=2):
 @pytest.mark.parametrize("terms", [{}, METERED], ids=["unmetered", "metered"])
 @pytest.mark.parametrize("side", ["buy", "sell"])
 @pytest.mark.parametrize("offered_both", [False, True], ids=["one seat", "both seats"])
-def test_a_five_step_bid_costs_at_most_70_000_gas(offered_both, side, terms):
-    pilot = pilot_of(1)
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_five_step_bid_costs_at_most_70_000_gas_or_in_version_2_80_000(
+    version, offered_both, side, terms
+):
+    """Version 2 has to find its part and the sender's account. Its plain bid keeps to 70,000."""
+    most = 70_000 if version == 1 or (side, terms) == ("buy", {}) else 80_000
+    pilot = pilot_of(1, version)
     (trader,) = pilot.traders
     sides = ("buy", "sell") if offered_both else (side,)
     pilot.open_seats([Seat(trader.address, each, 300_000) for each in sides], **terms)
     steps = [(12_345 + step, -234_567 + step) for step in range(5)]
     for _ in ("placed", "replaced"):
-        assert pilot.send(trader, "bid", [(pilot.window, side == "sell", 1_234, steps)]) <= 70_000
+        assert pilot.send(trader, "bid", [(pilot.window, side == "sell", 1_234, steps)]) <= most
 
 
 def test_no_call_within_its_bounds_reaches_128_kib():

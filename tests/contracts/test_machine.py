@@ -1,18 +1,27 @@
 """Random calls on both forms. `Twins` fails at any difference in a result, an event or a revert.
 
-For the long form: pytest tests/contracts/test_machine.py --machine-runs 100 --machine-seed 1 -s
+For the long form: pytest tests/contracts -k random_calls --machine-runs 100 --machine-seed 1 -s
 """
 
 from collections import Counter
 from contextlib import ExitStack, suppress
 from copy import copy
 
+import pytest
 from hypothesis import HealthCheck, seed, settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    invariant,
+    precondition,
+    rule,
+    run_state_machine_as_test,
+)
 
 from contracts import emulated
+from contracts.codec import checksummed
 from contracts.emulated.world import World
+from contracts.scheduled import Result, read_bids
 from offchain.ledger.terms import Phase, collateral, locks, stakes
 from tests.contracts import players
 from tests.contracts.town import (
@@ -62,12 +71,22 @@ def balances_due(events):
                 due[owner] += amount
             case "Withdrawn", {"account": owner, "amount": amount}:
                 due[owner] -= amount
-            case ("Settled", {"net": amount}) | ("Metered", {"paid": amount}):
+            case ("Settled", {"net": amount}) | ("Metered" | "Corrected", {"paid": amount}):
                 due[event.args["trader"]] += amount
                 due[UTILITY] -= amount
-            case "Repaid", {"debtor": debtor, "creditor": creditor, "amount": amount}:
-                due[debtor] -= amount
-                due[creditor] += amount
+            case ("Repaid", {"debtor": payer, "creditor": payee, "amount": amount}) | (
+                "FeePaid",
+                {"account": payer, "payee": payee, "amount": amount},
+            ):
+                due[payer] -= amount
+                due[payee] += amount
+            case "Billed", {"account": owner, "paid": amount}:
+                due[owner] += amount
+                due[UTILITY] -= amount
+            case "Traded", {"bids": bids, "results": results}:
+                for live, result in zip(read_bids(bids), map(Result.read, results), strict=True):
+                    due[checksummed(live.member.account)] += result.net
+                    due[UTILITY] -= result.net
     return due
 
 
@@ -93,10 +112,10 @@ def assert_replays(history):
 class Machine(RuleBasedStateMachine):
     """Each rule is a disturbance, after which some window's parties take their next step."""
 
-    def __init__(self, reached):
+    def __init__(self, reached, version):
         super().__init__()
         self.reached, self.exits, self.windows = reached, ExitStack(), []
-        self.town = self.exits.enter_context(shared_town().undone())
+        self.town = self.exits.enter_context(shared_town(version).undone())
         self.town.send(STRANGER, "publish_key", b"s" * 32)
 
     def unfinished(self):
@@ -147,6 +166,15 @@ class Machine(RuleBasedStateMachine):
         for window in self.unfinished():
             with suppress(Refused):
                 window.send(who, "cancel_window")
+
+    @precondition(lambda self: self.town.version == 2 and self.town.logged("Metered"))
+    @rule(dice=any_dice)
+    def correct_a_reading(self, dice):
+        read = dice.choice(self.town.logged("Metered")[-3:])
+        corrected = [(read["trader"], dice.randint(-20_000, 20_000))]
+        with refused("correct: too late", or_not=True):
+            self.town.send(UTILITY, "correct_readings", read["window"], corrected)
+        self.move_on(dice)
 
     @rule(dice=any_dice)
     def stray_from_the_next_call(self, dice):
@@ -229,17 +257,19 @@ def milestones(events):
                 yield "an answer"
             case "Cleared", {"trades": [_, *_]}:
                 yield "peer trades"
+            case "Traded", {"trades": [_, *_]}:
+                yield "deals"
             case "Metered", {"owed": owed} if owed:
                 yield "a debt"
             case name, _:
                 yield name
 
 
-def test_both_forms_agree_and_keep_their_promises_under_random_calls(request):
+def play(request, machine, must_reach, steps=30):
     runs, first_seed = map(request.config.getoption, ("--machine-runs", "--machine-seed"))
     chosen = settings(
         max_examples=runs,
-        stateful_step_count=30,
+        stateful_step_count=steps,
         deadline=None,
         database=None,
         suppress_health_check=list(HealthCheck),
@@ -247,9 +277,14 @@ def test_both_forms_agree_and_keep_their_promises_under_random_calls(request):
     reached = Counter()
     # Hypothesis also draws on constants of the modules loaded, so a seed alone does not fix what
     # a short run reaches. One that falls short is followed by another.
-    for number in range(first_seed, first_seed + 5):
-        run_state_machine_as_test(seed(number)(lambda: Machine(reached)), settings=chosen)
-        if reached.keys() >= MUST_REACH:
+    for number in range(first_seed, first_seed + 10):
+        run_state_machine_as_test(seed(number)(lambda: machine(reached)), settings=chosen)
+        if reached.keys() >= must_reach:
             break
     print(dict(reached))
-    assert reached.keys() >= MUST_REACH
+    assert reached.keys() >= must_reach
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_both_forms_agree_and_keep_their_promises_under_random_calls(request, version):
+    play(request, lambda reached: Machine(reached, version), MUST_REACH)

@@ -111,7 +111,7 @@ def trade(town, power_w, buyer_price, seller_price, seconds):
         seconds=seconds,
     )
     prices, totals_w = {ANN: buyer_price, SAM: seller_price}, {ANN: power_w, SAM: power_w}
-    window.clear(proposal(window.record, prices, totals_w, {(ANN, SAM): power_w}))
+    window.clear(proposal(window.seated(), prices, totals_w, {(ANN, SAM): power_w}))
     window.finish()
     return window.record.settled
 

@@ -1,5 +1,6 @@
 """A small market on the twins, and its windows, driven as honest parties would drive them."""
 
+from dataclasses import replace
 from functools import cache
 
 import pytest
@@ -187,7 +188,9 @@ class Window:
         return Phase(self.status.phase)
 
     def send(self, sender, function, *arguments):
-        self.town.send(sender, function, self.number, *arguments)
+        """A trader's call comes from the key that its account has now."""
+        moves = [each["key"] for each in self.town.logged("KeyMoved") if each["account"] == sender]
+        self.town.send([sender, *moves][-1], function, self.number, *arguments)
 
     def post(self, sender, function, all_pages):
         for page in all_pages:
@@ -224,7 +227,11 @@ class Window:
     def amended(self, prices=(), totals_w=(), trades_w=()):
         """The optimal clearing of `BIDS`, with these changes."""
         changes = PRICES | dict(prices), TOTALS_W | dict(totals_w), TRADES_W | dict(trades_w)
-        return proposal(self.record, *changes)
+        return proposal(self.seated(), *changes)
+
+    def seated(self):
+        bids = self.record.bids.items()
+        return [Position(t, b.seat.side, b.seat.utility_price, b.min_w, 0, 0) for t, b in bids]
 
     def clearing_pages(self, clearing=None):
         return list(paging.clearing_pages(self.record, clearing or self.optimum()))
@@ -259,15 +266,14 @@ class Window:
         self.settle()
 
 
-def proposal(record, prices, totals_w, trades_w):
+def proposal(seated, prices, totals_w, trades_w):
     """Any clearing at all. What a total leaves over is traded with the utility."""
-    positions, trades = [], []
+    positions, trades, by_name = [], [], {position.trader: position for position in seated}
     for (buyer, seller), power_w in trades_w.items():
         trades.append(Trade(buyer, seller, power_w, prices[buyer], prices[seller]))
     for trader, total_w in totals_w.items():
-        (_, side, utility_price, _), price = record.bids[trader].seat, prices[trader]
-        min_w = record.bids[trader].min_w
-        positions.append(Position(trader, side, utility_price, min_w, price, total_w))
+        side, price = by_name[trader].side, prices[trader]
+        positions.append(replace(by_name[trader], price=price, cleared_w=total_w))
         if rest_w := total_w - sum(w for pair, w in trades_w.items() if trader in pair):
             trades.append(Trade(*utility_pair(trader, side), rest_w, price, price))
     return Clearing(tuple(positions), tuple(trades))

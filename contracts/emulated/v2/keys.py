@@ -129,9 +129,14 @@ class Keys(Market):
         """Begin a member's call, and give its account. Version 1's rules see that as the caller."""
         account = self.account_of(self._key)
         require(account != 0, "key: its account has moved")
-        self._acted[account] = self.host.timestamp
+        if self._acted[account]:
+            self._note_time(account)
         self._stand_in_for(account)
         return account
+
+    def _note_time(self, account: int) -> None:
+        """The time matters only once an account has a cap or an order, which first notes it."""
+        self._acted[account] = self.host.timestamp
 
     def _stand_in_for(self, caller: int) -> None:
         acting: Any = _Acting(self._chain, caller)

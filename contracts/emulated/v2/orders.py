@@ -63,6 +63,7 @@ class Orders(StandingTerms):
         self._keep_bid(account, ("once", start), selling, min_w, steps)
         order = self._orders[account]
         order.last_once = max(order.last_once, start)
+        self._note_time(account)
         bid = {"selling": selling, "min_w": min_w, "steps": steps}
         self._emit("BidOnce", account=account, start=start, **bid)
 
@@ -73,6 +74,7 @@ class Orders(StandingTerms):
     def _set_cap(self, account: int, cap: int) -> None:
         require(0 < cap <= limits.MAX_CAP, "order: bad cap")
         self._orders[account].cap = cap
+        self._note_time(account)
 
     def _keep_bid(
         self, owner: int, key: Hashable, selling: bool, min_w: int, steps: list[Row]

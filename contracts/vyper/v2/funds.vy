@@ -144,10 +144,9 @@ def _cut_debt(debtor: address, creditor: address, amount: uint256):
 
 
 def _repay_from_free(debtor: address, creditor: address):
-    if (accounts.words[debtor] >> 224) & (2**24 - 1) != 0:
-        amount: uint256 = min(accounts.debts[debtor][creditor], accounts._free(debtor))
-        if amount > 0:
-            self._repay(debtor, creditor, amount)
+    amount: uint256 = min(accounts.debts[debtor][creditor], accounts._free(debtor))
+    if amount > 0:
+        self._repay(debtor, creditor, amount)
 
 
 def _settle_up(account: address, utility: address, amount: int256, may_take: bool) -> int256:

@@ -137,7 +137,7 @@ def key_of(account: address) -> address:
 @view
 def acted_at(account: address) -> uint256:
     """
-    @return The time of the account's last call.
+    @return The time of the account's last call, or 0 if it never had a cap or an order.
     """
     return self._acted_at(account)
 
@@ -200,5 +200,13 @@ def _key(fields: Bytes[224]) -> address:
 def _act_by(key: address) -> address:
     account: address = self._account_of(key)
     checks.require(account != empty(address), reasons.KEY_ITS_ACCOUNT_HAS_MOVED)
-    self.words[account] = block.timestamp << 192 | self.words[account] & (2**192 - 1)
+    if self._acted_at(account) != 0:
+        self._note_time(account)
     return account
+
+
+def _note_time(account: address):
+    """
+    @notice The time matters only once an account has a cap or an order, which first notes it.
+    """
+    self.words[account] = block.timestamp << 192 | self.words[account] & (2**192 - 1)

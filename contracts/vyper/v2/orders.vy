@@ -148,6 +148,7 @@ def bid_once(
     head: uint256 = self.heads[account]
     if start > (head >> 85) & bounds.MAX_START:
         self.heads[account] = head & ~(bounds.MAX_START << 85) | start << 85
+    keys._note_time(account)
     log BidOnce(account=account, start=start, selling=selling, min_w=min_w, steps=steps)
 
 
@@ -164,6 +165,7 @@ def order(account: address) -> (uint256, uint256):
 def _set_cap(account: address, cap: uint256):
     checks.require(cap > 0 and cap <= bounds.MAX_CAP, reasons.ORDER_BAD_CAP)
     self.heads[account] = self.heads[account] >> 48 << 48 | cap
+    keys._note_time(account)
 
 
 def _keep(

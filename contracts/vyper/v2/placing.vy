@@ -51,7 +51,10 @@ def bid(
     """
     @notice Bid in the open: watts, and millionths of the currency per kWh.
     """
-    trader: address = keys._act(abi_encode(BID, window, selling, min_w, typed._steps(steps)))
+    steps_hash: bytes32 = empty(bytes32)
+    if keys.relayed.signer != empty(address):
+        steps_hash = typed._steps(steps)
+    trader: address = keys._act(abi_encode(BID, window, selling, min_w, steps_hash))
     words: DynArray[int256, sizes.MAX_STEPS] = []
     max_w: uint256 = 0
     words, max_w = stepping._pack(steps)
@@ -108,8 +111,10 @@ def _bid(
     content: bytes32,
 ):
     self._check_open(window)
-    funds._repay_from_free(trader, windows.progress[window].utility)
     account: uint256 = accounts.words[trader]
+    if (account >> 224) & (2**24 - 1) != 0:
+        funds._repay_from_free(trader, windows.progress[window].utility)
+        account = accounts.words[trader]
     checks.require(account >> 248 == accounts.ACTIVE, reasons.BID_NOT_AN_ACTIVE_TRADER)
     checks.require((account >> 224) & (2**24 - 1) == 0, reasons.BID_DEBT_UNPAID)
     checks.require(
@@ -134,6 +139,9 @@ def _bid(
         )
         accounts._move(utility, 0, unsafe_sub(0, utilitys))
 
+    # An account whose time was never noted has no cap, and is spared the read.
+    if keys._acted_at(trader) == 0:
+        return
     cap: int256 = convert(orders.heads[trader] & bounds.MAX_CAP, int256)
     if cap != 0:
         checks.require(own <= cap, reasons.BID_ABOVE_THE_CAP)
