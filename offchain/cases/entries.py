@@ -84,6 +84,8 @@ def read_entries(
 
 
 def _trader_columns(feeder: Feeder | None) -> list[Column]:
+    # On a balanced network `phase` may be the user's own note, as it was before there were phases.
+    has_phases = bool(feeder and feeder.network and feeder.network.phases == 3)
     return [
         Column("trader", read_name),
         Column("side", _SIDE),
@@ -95,7 +97,7 @@ def _trader_columns(feeder: Feeder | None) -> list[Column]:
         optional("weight", numbers.WEIGHT),
         optional("resource", category, ""),
         optional("zone", read_name, ""),
-        Column("phases", read_phases, required=False, aliases=("phase",)),
+        Column("phases", read_phases, required=False, aliases=("phase",) * has_phases),
     ]
 
 
