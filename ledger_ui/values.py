@@ -10,6 +10,7 @@ from offchain.units import counted, decimal_text, kilowatts
 
 Data = dict[str, Any]
 
+LAST_SECOND = 253_402_300_799  # of the year 9999
 _ROUNDING = Context(prec=100, rounding=ROUND_HALF_UP)  # digits enough for any 256-bit word
 
 
@@ -29,6 +30,10 @@ def kwh(energy_ws: int) -> float:
 
 def moment(timestamp: int) -> str:
     return datetime.fromtimestamp(timestamp, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def time_of_day(minute: int) -> str:
+    return f"{minute // 60:02}:{minute % 60:02}"
 
 
 def hexed(data: bytes) -> str:

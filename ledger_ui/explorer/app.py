@@ -5,7 +5,17 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from flask import Flask, Response, abort, jsonify, make_response, redirect, render_template, request
+from flask import (
+    Flask,
+    Response,
+    abort,
+    g,
+    jsonify,
+    make_response,
+    redirect,
+    render_template,
+    request,
+)
 from flask.json.provider import DefaultJSONProvider
 from flask.typing import ResponseReturnValue
 from jinja2 import StrictUndefined
@@ -84,7 +94,10 @@ def _show(
             "contracts": index.client.form,
             "currency": index.client.currency,
             "block": view.tip[0],
+            "version": index.client.version,
+            "rehearsal": index.client.is_rehearsal,
         }
+        g.is_rehearsal = market["rehearsal"]  # An error's page says so too.
         site = Site(index.client, view, opened.networks, request.path, request.args)
         return page(site, **parts), market
 

@@ -3,47 +3,23 @@
 A value is `{"type": ..., "value": ...}`. A `record` holds values by name, and a `list` in order.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
+from contracts import scheduled
+from contracts.codec import checksummed
 from ledger_ui.explorer.site import ADDRESS, Site
-from ledger_ui.values import Data, exact, hexed, kw, moment
+from ledger_ui.values import LAST_SECOND, Data, exact, hexed, kw, moment, time_of_day
 from offchain.ledger import packing
 from offchain.ledger.terms import Phase, Seat
+from offchain.ledger.tie_rule import TieRule
 
-MEANINGS = {
-    "Market": {
-        "admit": "The operator lets a trader bid, up to a limit.",
-        "answer": "A trader opens a sealed bid that the oracle called unreadable.",
-        "approve": "The approver posts what the network can carry of each trade, and may settle.",
-        "bid": "A trader bids in the open, and locks funds for the worst outcome.",
-        "bid_sealed": "A trader bids under seal. Only its side, minimum and maximum are public.",
-        "cancel_bid": "A trader takes back its bid and its locked funds.",
-        "cancel_window": "A window that cannot finish is cancelled.",
-        "challenge": "A trader opens its sealed bid to prove that its result is wrong.",
-        "clear": "The oracle posts prices and trades, which the contract checks for optimality.",
-        "deposit": "Tokens move into the sender's funds in the market.",
-        "free_collateral": "Collateral is returned where no meter reading came in time.",
-        "list_seats": "The utility lists who may bid, its price for each, and the tariffs.",
-        "mark_unreadable": "The oracle names the sealed bids that it cannot read.",
-        "name_parties": "The operator names the parties of future windows.",
-        "open_window": "The utility opens a window and fixes its terms.",
-        "post_readings": "The utility posts meter readings, and deviations are paid.",
-        "publish_key": "The sender publishes the key to which bids are sealed if it is the oracle.",
-        "repay": "A debt left by a meter reading is paid.",
-        "restart": "A clearing or an approval that was partly posted is begun again.",
-        "settle": "Traders pay or are paid, and their locked funds are released.",
-        "suspend": "The operator blocks a trader's new bids.",
-        "withdraw": "Free funds leave the market as tokens.",
-    },
-    "Token": {
-        "approve": "The sender lets the spender move its tokens. Amounts are in the token's units.",
-        "mint": "Test tokens are created. Amounts are in the token's units.",
-    },
-}
-_MONEY = ("amount", "net", "paid", "owed")
-_TIMES = ("start", "closes_at", "until", "deadline")
-_LAST_SECOND = 253_402_300_799  # of the year 9999
+_TIES = {"shared": "shared in proportion", "names": "by name"}
+_MONEY = ("amount", "net", "paid", "owed", "cap", "joining", "rate")
+_TIMES = (
+    *("start", "closes_at", "until", "deadline", "first_start", "end"),
+    *("since", "expiry", "expires_at", "ready_at"),
+)
 
 
 def _typed(kind: str, value: object) -> Data:
@@ -58,15 +34,25 @@ def _power(power_w: int) -> Data:
     return _typed("kw", kw(power_w))
 
 
-def _price(price: int) -> Data:
+def _price(price: int | None) -> Data:
     return _typed("price", exact(price))
 
 
+def _prices(prices: Iterable[int | None]) -> Data:
+    return _typed("list", [*map(_price, prices)])
+
+
 class Decoder:
-    """A refused call may hold anything, so no value is taken to be in range."""
+    """One transaction's values. A refused call may hold anything, so none is taken to be in range.
+
+    Give it the events first: the words of a `trade` call refer to the bids that it logged.
+    """
 
     def __init__(self, site: Site) -> None:
         self._site = site
+        self._given: Mapping[str, Any] = {}
+        self._live: list[scheduled.LiveBid] = []
+        self._zones: tuple[int, int] | None = None
         self._seats: dict[int, tuple[list[Seat], int]] = {}
         self._window = 0
         self._packed: dict[str, Callable[[Sequence[int]], list[Data]]] = {
@@ -74,11 +60,23 @@ class Decoder:
             "trades": self._trades,
             "grants": self._grants,
             "tariffs": self._tariffs,
+            "members": self._members,
+            "table": self._tables,
+            "tables": self._tables,
+            "bids": self._bids,
+            "claims": self._results,
+            "results": self._results,
         }
 
     def arguments(self, arguments: Mapping[str, Any], of_token: bool) -> Data:
         """A token counts in its own units, which need not be millionths."""
-        self._window = arguments.get("window", 0)
+        self._given, self._window = arguments, arguments.get("window", 0)
+        if schedule := arguments.get("schedule"):
+            self._zones = schedule["buy_zones"], schedule["sell_zones"]
+        elif "bids" in arguments:
+            self._live = scheduled.read_bids(arguments["bids"])
+            schedule = self._site.view.timetable(arguments["terms"]).schedule
+            self._zones = schedule.buy_zones, schedule.sell_zones
         return {
             name: self._value("" if of_token else name, value) for name, value in arguments.items()
         }
@@ -103,6 +101,10 @@ class Decoder:
             return _typed("window", value)
         if name == "phase":
             return _typed("text", Phase(value).name.lower())
+        if name == "ties":
+            return _typed("text", _TIES[TieRule.read(value).ties])
+        if name in ("from_minute", "minutes") and value < scheduled.DAY_MINUTES:
+            return _typed("text", time_of_day(value))
         if name == "sellers_book":
             return _typed("bytes", hexed(value.to_bytes(32)))
         if name.endswith("_w"):
@@ -111,7 +113,7 @@ class Decoder:
             return _price(value)
         if name in _MONEY:
             return _typed("money", exact(value))
-        if name in _TIMES and value <= _LAST_SECOND:
+        if name in _TIMES and value <= LAST_SECOND:
             return _typed("time", moment(value))
         return _typed("number", str(value))
 
@@ -133,7 +135,83 @@ class Decoder:
             tariffs.pop()
         return [_typed("price", exact(tariff)) for tariff in tariffs]
 
+    def _account(self, member: scheduled.Member) -> Data:
+        return _typed("party", self._site.party(checksummed(member.account)))
+
+    def _members(self, words: Sequence[int]) -> list[Data]:
+        return [
+            _record(
+                trader=self._account(member),
+                buy_zone=_typed("number", str(member.buy_zone)),
+                sell_zone=_typed("number", str(member.sell_zone)),
+                full=_typed("flag", member.full),
+            )
+            for member in map(scheduled.Member.read, words)
+        ]
+
+    def _tables(self, words: Sequence[int]) -> list[Data]:
+        """The utility's prices by zone, and each buy zone's tariff with every sell zone."""
+        buy, sell = self._zones or (0, 0)
+        size = buy + sell + -(-buy * sell // 8)
+        if not size or len(words) % size:
+            return [_typed("bytes", hexed(word.to_bytes(32))) for word in words]
+        parts = (words[first : first + size] for first in range(0, len(words), size))
+        return [
+            _record(
+                utility_charges=_prices(table.buy_prices),
+                utility_pays=_prices(table.sell_prices),
+                tariffs=_prices(tariff for row in table.tariffs for tariff in row),
+            )
+            for table in (scheduled.Table.read(part, buy, sell) for part in parts)
+        ]
+
+    def _bids(self, words: Sequence[int]) -> list[Data]:
+        return [
+            _record(
+                trader=self._account(member),
+                selling=_typed("flag", bid.selling),
+                utility_price=_price(utility_price),
+                min_w=_power(bid.min_w),
+                steps=_typed(
+                    "list", [_record(power_w=_power(w), price=_price(p)) for w, p in bid.steps]
+                ),
+            )
+            for member, utility_price, bid in scheduled.read_bids(words)
+        ]
+
+    def _bidder(self, place: int) -> Data:
+        if place < len(self._live):
+            return self._account(self._live[place].member)
+        return _typed("number", str(place))
+
+    def _results(self, words: Sequence[int]) -> list[Data]:
+        """The contract works out each net, so a claim has none."""
+        return [
+            _record(
+                trader=self._bidder(place),
+                price=_price(result.price),
+                total_w=_power(result.total_w),
+                utility_w=_power(result.utility_w),
+                backup_w=_power(result.backup_w),
+                **({"net": self._number("net", result.net)} if "results" in self._given else {}),
+            )
+            for place, result in enumerate(map(scheduled.Result.read, words))
+        ]
+
+    def _deals(self, words: Sequence[int]) -> list[Data]:
+        return [
+            _record(
+                buyer=self._bidder(deal.buyer),
+                seller=self._bidder(deal.seller),
+                cleared_w=_power(deal.cleared_w),
+                approved_w=_power(deal.approved_w),
+            )
+            for deal in map(scheduled.Deal.read, words)
+        ]
+
     def _trades(self, words: Sequence[int]) -> list[Data]:
+        if "period" in self._given:
+            return self._deals(words)
         if self._window not in self._seats and self._is_window(self._window):
             record = self._site.view.record(self._window)
             self._seats[self._window] = record.seats, record.terms.buyers

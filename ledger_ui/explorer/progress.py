@@ -3,35 +3,11 @@
 from collections.abc import Iterator
 from itertools import groupby
 
+from ledger_ui.explorer.words import DEEDS
 from ledger_ui.values import clock, moment
 from offchain.ledger.record import Event, WindowRecord
 from offchain.ledger.terms import Phase
 from offchain.units import counted
-
-# What events mean: a heading, and the thing that each event is one of.
-DEEDS = {
-    "Deployed": ("Market deployed", ""),
-    "PartiesNamed": ("Parties named", ""),
-    "KeyPublished": ("Encryption key published", ""),
-    "Admitted": ("Traders admitted", "trader"),
-    "Suspended": ("Traders suspended", "trader"),
-    "Deposited": ("Deposits", "deposit"),
-    "Withdrawn": ("Withdrawals", "withdrawal"),
-    "Repaid": ("Debts repaid", "repayment"),
-    "Opened": ("Opened", ""),
-    "Listed": ("Prices and tariffs listed", ""),
-    "OpenBid": ("Bidding", "open bid"),
-    "SealedBid": ("Bidding", "sealed bid"),
-    "BidCancelled": ("Bidding", "cancellation"),
-    "MarkedUnreadable": ("Marked unreadable", "bid"),
-    "Revealed": ("Sealed bids opened", "bid"),
-    "Cleared": ("Clearing", ""),
-    "Restarted": ("Begun again", ""),
-    "Approved": ("Approval", ""),
-    "Settled": ("Settlement", "trader"),
-    "Metered": ("Meter readings", "reading"),
-    "CollateralFreed": ("Collateral freed", "trader"),
-}
 
 
 def status(phase: Phase, until: int, deadline: int, now: int) -> str:
@@ -42,11 +18,11 @@ def status(phase: Phase, until: int, deadline: int, now: int) -> str:
     return phase.name.lower()
 
 
-def standing(record: WindowRecord, now: int) -> str:
+def standing(record: WindowRecord, due: int, now: int) -> str:
     """What the window is waiting for, or how it ended. Empty once it is settled and done."""
-    until, deadline = (f"{clock(moment(t))} UTC" for t in (record.until, record.deadline))
+    until, deadline = (f"{clock(moment(t))} UTC" for t in (record.until, due))
     waiting = now < record.until
-    match status(record.phase, record.until, record.deadline, now):
+    match status(record.phase, record.until, due, now):
         case "overdue":
             return (
                 f"Its next step was due by {deadline}. Anyone may now cancel it and free its locks."
@@ -104,18 +80,16 @@ def steps(record: WindowRecord) -> Iterator[tuple[str, str, list[Event]]]:
     """Runs of like events: each one's heading, what it holds, and the events."""
 
     def heading(event: Event) -> str:
-        if event.name == "Advanced":
-            return "Cancelled"
         if event.name == "Revealed":
             return "Challenged" if event.args["challenge"] else "Answered"
         if event.name == "Settled" and record.phase == Phase.CANCELLED:
             return "Locks returned"
-        return DEEDS[event.name][0]
+        return DEEDS[event.name].heading
 
     told = (event for event in record.events if event.name != "Advanced" or _cancels(event))
     for title, run in groupby(told, heading):
         events = list(run)
-        things = [DEEDS[event.name][1] for event in events if event.name != "Advanced"]
+        things = [DEEDS[event.name].thing for event in events]
         holds = (counted(things.count(thing), thing) for thing in dict.fromkeys(things) if thing)
         yield title, ", ".join(holds), events
 
@@ -131,6 +105,12 @@ def proofs(record: WindowRecord, now: int) -> Iterator[tuple[str, str]]:
         "Each trade's two prices differ by its tariff, no allowed pair is left with a gain, and "
         "nobody's price is worse than the utility's.",
     )
+    if record.in_one_call:
+        yield (
+            "proved",
+            "Every member with an order that it could pay for took part, unless it acted on its "
+            "account after bidding had closed.",
+        )
     live = [bid for bid in record.bids.values() if bid.state != "unreadable"]
     sealed = sum(bid.steps is None for bid in live)
     if len(live) > sealed or not live:
@@ -149,7 +129,9 @@ def proofs(record: WindowRecord, now: int) -> Iterator[tuple[str, str]]:
     )
     yield (
         "proved" if record.phase == Phase.SETTLED else "pending",
-        "Payments and receipts match exactly, and only funds locked for this window moved.",
+        "Payments and receipts match exactly, and nobody paid more than its cap."
+        if record.in_one_call
+        else "Payments and receipts match exactly, and only funds locked for this window moved.",
     )
     yield (
         "not checked",

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from eth_utils.address import to_checksum_address
 
@@ -13,6 +13,7 @@ from offchain.ledger.client import MarketClient
 from offchain.ledger.grid_store import Networks
 from offchain.ledger.index import View
 from offchain.ledger.record import WindowRecord
+from offchain.ledger.terms import Terms
 from offchain.units import counted
 
 PAGE_ROWS = 20
@@ -94,6 +95,18 @@ class Site:
             for role in ("operator", "oracle", "utility")
         }
         return roles | {self.client.address: "market", self.client.token.address: "token"}
+
+    @property
+    def block(self) -> int:
+        """The block whose state goes with the index."""
+        return max(self.view.tip[0], self.client.deployed_block)
+
+    def state(self, function: str, *arguments: object) -> Any:
+        return self.client.view(function, *arguments, block=self.block)
+
+    def due(self, terms: Terms, deadline: int) -> int:
+        """When a window's next step is due. A live market takes none once delivery has begun."""
+        return min(deadline, terms.start - 1) if self.client.keeps_time else deadline
 
     def party(self, address: str) -> Data:
         """Who an address is, as far as the market knows."""

@@ -1,9 +1,9 @@
 """Blocks and transactions."""
 
-from contracts.abi import MARKET, TOKEN, Interface
-from ledger_ui.explorer.decoding import MEANINGS, Decoder
-from ledger_ui.explorer.progress import DEEDS
+from contracts.abi import Decoded, Interface
+from ledger_ui.explorer.decoding import Decoder
 from ledger_ui.explorer.site import HASH, NUMBER, Page, Problem, Site
+from ledger_ui.explorer.words import DEEDS, MARKET_CALLS, TOKEN_CALLS
 from ledger_ui.values import Data, hexed, moment
 from offchain.chain.interface import Block, ChainError, Log, Transaction
 from offchain.ledger.index.follower import owns_chain
@@ -36,8 +36,8 @@ def _activity(site: Site, number: int) -> list[Data]:
     rows = []
     for name, window, count in kinds:
         # Only a cancellation moves a window on with no event of its own.
-        title, thing = DEEDS.get(name, ("" if window in told else "Cancelled", ""))
-        if title:
+        title, thing, _ = DEEDS[name]
+        if name != "Ruled" and (name != "Advanced" or window not in told):
             number_of = f"{count:,}" if thing in title.lower() else counted(count, thing)
             deed = f"{title}: {number_of}" if thing else title
             rows.append({"what": deed, "window": window})
@@ -92,15 +92,23 @@ def transaction(site: Site, digest: str) -> Page:
     call = interface.decode_call(mined.data) if interface else None
     decoder = Decoder(site)
     summary = _summary(site, mined, _block(site, mined.block).timestamp)
+    events = [_event(site, decoder, log) for log in mined.logs]
+    of_token = interface is site.client.token.interface
+    signed = _signed(site, mined)
     data = summary | {
-        "meaning": MEANINGS.get(interface.name if interface else "", {}).get(summary["action"], ""),
+        "meaning": (TOKEN_CALLS if of_token else MARKET_CALLS).get(summary["action"], ""),
         "revert_reason": None if mined.succeeded else site.chain.revert_reason(mined.hash),
         "nonce": mined.nonce,
         "value_wei": str(mined.value),
         "bytes": mined.size,
-        "arguments": decoder.arguments(call.args, interface is TOKEN) if call else None,
+        "arguments": decoder.arguments(call.args, of_token) if call else None,
+        "signed_call": signed
+        and {
+            "meaning": MARKET_CALLS.get(signed[1].name, ""),
+            "arguments": decoder.arguments(signed[1].args, of_token=False),
+        },
         "input": hexed(mined.data),
-        "events": [_event(site, decoder, log) for log in mined.logs],
+        "events": events,
     }
     return Page("transaction.html", data)
 
@@ -108,10 +116,12 @@ def transaction(site: Site, digest: str) -> Page:
 def _event(site: Site, decoder: Decoder, log: Log) -> Data:
     interface = _interface(site, log.address)
     event = interface.decode_log(log.topics, log.data) if interface else None
+    of_token = interface is site.client.token.interface
     return {
         "contract": site.party(log.address),
         "event": event.name if event else None,
-        "arguments": decoder.arguments(event.args, interface is TOKEN) if event else None,
+        "meaning": DEEDS[event.name].meaning if event and not of_token else "",
+        "arguments": decoder.arguments(event.args, of_token) if event else None,
         "topics": [hexed(topic) for topic in log.topics],
         "data": hexed(log.data),
     }
@@ -133,6 +143,7 @@ def _summary(site: Site, mined: Transaction, timestamp: int) -> Data:
     interface = _interface(site, mined.to)
     function = interface.called(mined.data) if interface else None
     receiver = mined.to or mined.created
+    signed = _signed(site, mined)
     return {
         "hash": hexed(mined.hash),
         "block": mined.block,
@@ -141,8 +152,19 @@ def _summary(site: Site, mined: Transaction, timestamp: int) -> Data:
         "sender": site.party(mined.sender),
         "to": site.party(receiver) if receiver else None,
         "action": function.name if function else _plain_action(mined),
+        "signed": signed and {"signer": site.party(signed[0]), "action": signed[1].name},
         "gas_used": mined.gas_used,
     }
+
+
+def _signed(site: Site, mined: Transaction) -> tuple[str, Decoded] | None:
+    """The signer that a `relay` names, and the call inside it."""
+    market = site.client.interface
+    function = market.called(mined.data) if mined.to == site.client.address else None
+    relay = market.decode_call(mined.data) if function and function.name == "relay" else None
+    if relay is None or (call := market.decode_call(relay.args["call"])) is None:
+        return None
+    return (relay.args["signer"], call) if call.name in market.signable else None
 
 
 def _plain_action(mined: Transaction) -> str:
@@ -152,4 +174,5 @@ def _plain_action(mined: Transaction) -> str:
 
 
 def _interface(site: Site, address: str | None) -> Interface | None:
-    return {site.client.address: MARKET, site.client.token.address: TOKEN}.get(address or "")
+    known = site.client, site.client.token
+    return next((each.interface for each in known if each.address == address), None)

@@ -87,7 +87,9 @@ def _window_rows(site: Site, first: int, last: int) -> list[Data]:
             "window": row.number,
             "start": moment(row.terms.start),
             "seconds": row.terms.seconds,
-            "status": progress.status(row.phase, row.until, row.deadline, site.now),
+            "status": progress.status(
+                row.phase, row.until, site.due(row.terms, row.deadline), site.now
+            ),
             "figures": row.figures and market_figures(row.figures),
         }
         for row in reversed(site.view.windows(first, last))

@@ -72,7 +72,9 @@ def trade_rows(site: Site, record: WindowRecord, found: list[Deal]) -> list[Data
             "buyer_pays": exact(split.buyer_pays if split else None),
             "seller_gets": exact(split.seller_gets if split else None),
             "tariff_income": exact(split.tariff if split else None),
-            "transaction": hexed(posted[step, *seat]),
+            "transaction": hexed(
+                record.events[0].transaction if record.in_one_call else posted[step, *seat]
+            ),
         }
 
     def order(deal: Deal) -> tuple[bool, object, object]:

@@ -22,14 +22,16 @@ def window(site: Site, number: str) -> Page:
     cuts = cut_sentences(site, record) if any(map(is_cut, bids.values())) else {}
     deals = trades.deals(record)
     figures = site.view.windows(record.number, record.number)[0].figures
+    due = site.due(record.terms, record.deadline)
     data = {
         "window": record.number,
         "windows": site.view.window_count(),
         "start": moment(record.terms.start),
         "seconds": record.terms.seconds,
-        "status": progress.status(record.phase, record.until, record.deadline, site.now),
-        "standing": progress.standing(record, site.now),
+        "status": progress.status(record.phase, record.until, due, site.now),
+        "standing": progress.standing(record, due, site.now),
         "finished": record.is_finished,
+        "in_one_call": record.in_one_call,
         "parties": {
             role: site.party(getattr(record, role)) for role in ("utility", "oracle", "approver")
         },

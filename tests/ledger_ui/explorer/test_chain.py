@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import contracts
-from contracts.abi import MARKET
+from contracts.abi import MARKET_2
 from offchain.chain.interface import Call
 from tests.ledger_ui.explorer.story import BAKERY, FORMULA, MARKUP
 from tests.ledger_ui.explorer.visits import text_of
@@ -74,9 +74,9 @@ def test_refused_calls_with_senseless_input_still_have_pages(fresh, fresh_client
 
 def test_a_contract_shows_its_address_abi_and_source(story, client):
     data = client.get("/contracts/market.json").json
-    assert (data["address"], data["abi"]) == (story.market.address, MARKET.abi)
+    assert (data["address"], data["abi"]) == (story.market.address, MARKET_2.abi)
     path, source = next(iter(data["sources"].items()))
-    assert path == "emulated/market.py"
+    assert path == "emulated/v2/market.py"
     assert source == (Path(contracts.__file__).parent / path).read_text(encoding="utf-8")
 
 

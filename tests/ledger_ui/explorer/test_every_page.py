@@ -7,10 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from contracts.abi import MARKET
-from ledger_ui.explorer.decoding import MEANINGS
+from contracts.abi import MARKET_2
 from ledger_ui.explorer.pages import DOWNLOADS, PAGES
-from ledger_ui.explorer.progress import DEEDS
+from ledger_ui.explorer.words import DEEDS, MARKET_CALLS
 from offchain.ledger import packing
 from offchain.units import decimal_text, kilowatts
 from tests.ledger_ui.explorer.story import BIDS, CANCELLED, HOSTILE_BUS, MARKUP, SECRET_STEPS
@@ -52,6 +51,8 @@ def test_every_page_links_to_its_json(story, responses, pages):
             "contracts": "python",
             "currency": "USD",
             "block": story.chain.head(),
+            "version": 2,
+            "rehearsal": True,
         }
 
 
@@ -64,11 +65,11 @@ def test_every_block_and_transaction_has_a_page(story, pages):
 
 def test_every_call_and_event_has_plain_words():
     calls = {
-        e["name"] for e in MARKET.abi if e.get("stateMutability") == "nonpayable" and "name" in e
+        e["name"] for e in MARKET_2.abi if e.get("stateMutability") == "nonpayable" and "name" in e
     }
-    events = {entry["name"] for entry in MARKET.abi if entry["type"] == "event"}
-    assert MEANINGS["Market"].keys() == calls
-    assert DEEDS.keys() == events - {"Advanced"}
+    events = {entry["name"] for entry in MARKET_2.abi if entry["type"] == "event"}
+    assert MARKET_CALLS.keys() == calls
+    assert DEEDS.keys() == events
 
 
 def test_names_never_become_markup(pages):
