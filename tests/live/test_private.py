@@ -10,7 +10,7 @@ from offchain.ledger.terms import Phase
 from offchain.market.conditions import faults
 from offchain.market.payments import payments
 from scripts.private_window import play
-from tests.commands import peerwatt
+from tests.commands import peerwatt, result_of
 from tests.live.pilot import TRADERS
 
 FAULTS = {"B2": "killed", "B3": "silent", "B4": "inconsistent"}
@@ -56,3 +56,12 @@ def test_the_parties_own_commands_settle_a_window_with_a_private_bid(pilot, expe
     farm.says(r"answered \d+ prices")
     assert (pilot.phase(window), oracle.stop(), farm.stop()) == (Phase.SETTLED, 0, 0)
     pilot.check_books(expected, window)
+
+
+def test_run_settles_what_solve_finds(tmp_path):
+    (solved,) = result_of("solve", "ieee33", "--clearing", "private")["windows"]
+    (played,) = result_of("run", "ieee33", "--clearing", "private", "--ledger", tmp_path)["windows"]
+    for key in ("welfare", "trades", "traders", "rounds", "messages"):
+        assert played[key] == solved[key]
+    assert peerwatt("audit", "--ledger", tmp_path).status == 0
+    assert peerwatt("run", "tiny", "--clearing", "consensus", "--ledger", tmp_path).status == 2
