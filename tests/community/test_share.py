@@ -1,10 +1,12 @@
 import csv
+import random
 from datetime import UTC, datetime
 from decimal import Decimal
 
 import numpy as np
 import pytest
 
+from scripts import fuzz_community
 from tests.commands import peerwatt, result_of
 from tests.community.folders import PRICES, column, community, share, stamp, write_meters
 
@@ -203,3 +205,8 @@ def test_the_report_never_replaces_the_communitys_own_members(tmp_path):
     assert status == 2
     assert "members.csv" in err
     assert (folder / "members.csv").read_text() == "member\nann\nbob\nsun\n"
+
+
+def test_damaged_tables_are_shared_or_refused(tmp_path):
+    chance = random.Random(0)
+    assert {fuzz_community.attempt(chance, tmp_path) for _ in range(40)} == {"shared", "refused"}
