@@ -46,7 +46,8 @@ def make_report(
     name: str, currency: str, study: "Study", start: str, outcomes: Mapping[str, "Outcome"]
 ) -> Report:
     """`study` is of the window at `start`. `outcomes` holds every window, or none."""
-    from ledger_ui.reports import market, network, tariff, windows  # These bring in Pyomo.
+    # These bring in Pyomo, which a community's report can do without.
+    from ledger_ui.reports import frameworks, market, network, tariff, windows
 
     sections = [
         market.markets(study, currency),
@@ -60,6 +61,7 @@ def make_report(
         sections += [tariff.losses(study, currency), network.models(study)]
         buses = len(study.grid.network.buses)
         where = f" on {buses:,} bus{'' if buses == 1 else 'es'}"
+    sections.append(frameworks.frameworks(study.market, currency))
     sides = [bid.side for bid in study.market.bids if bid.max_w]
     when = start and f" from {start[:10]} {start[11:-1].removesuffix(':00')} UTC"
     summary = (

@@ -67,6 +67,8 @@ class Outcome:
         found = []
         if not self.accounts.bought.any():
             found.append(f"nothing is shared: {_why_idle(self.community)}")
+        elif len(self.community.members) == 1:
+            found.append("there is one member, which shares only with itself within a window")
         if self.storage and not self.storage.schedule.proven:
             found.append("the batteries' plan is the best found in the time allowed, not a bound")
         return found

@@ -12,10 +12,12 @@ import tempfile
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandapower
 import pandas as pd
 
 from offchain.community import starter, synthetic
@@ -40,18 +42,21 @@ def measure(quick: bool) -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as scratch:
         small = write_community(Path(scratch, "small"), MEMBERS, days)
         folder = Path(os.environ.get("PEERWATT_BENCH_COMMUNITY", small))
+        environment = {"PYTHONPYCACHEPREFIX": f"{scratch}/bytecode", "PYTHONDONTWRITEBYTECODE": ""}
+        share = partial(_share, os.environ | environment)
+        share(write_community(Path(scratch, "tiny"), 2, 1))  # This fills the cache of bytecode.
         began = time.process_time()
         rows = len(pd.read_csv(folder / "meters.csv"))
-        read_s, plain = time.process_time() - began, _share(folder)
+        read_s, plain = time.process_time() - began, share(folder)
         work = f"`share`: {rows:,} readings, {plain.result['grid']['windows']:,} power flows"
         yield _ratio(work, plain.seconds, read_s, "`pandas.read_csv`", None if quick else 5)
         memory = f"{plain.gigabytes:.2f} GB"
         yield Figure("Its memory", memory, target="1.5 GB", met=plain.gigabytes < 1.5)
-        market = _share(folder, "--battery", "market")
+        market = share(folder, "--battery", "market")
         work = f"With {len(market.result['batteries'])} batteries under `market`"
         yield _ratio(work, market.seconds, plain.seconds, "with none", 3)
-        large = _share(write_community(Path(scratch, "large"), 10 * MEMBERS, days))
-        one = plain if folder == small else _share(small)
+        large = share(write_community(Path(scratch, "large"), 10 * MEMBERS, days))
+        one = plain if folder == small else share(small)
         work = f"{10 * MEMBERS} members, in {large.gigabytes:.1f} GB"
         yield _ratio(work, large.seconds, one.seconds, f"{MEMBERS} members", 12)
 
@@ -62,9 +67,11 @@ def _ratio(work: str, seconds: float, base_s: float, base: str, most: int | None
     return Figure(work, *measured, f"{ratio:.1f} times", *target)
 
 
-def _share(folder: Path, *options: str) -> Run:
+def _share(environment: dict[str, str], folder: Path, *options: str) -> Run:
     command = [*_COMMAND, str(folder), *PRICES, *options, "--json"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=environment
+    ) as child:
         assert child.stdout is not None
         output = child.stdout.read()
         _, status, usage = os.wait4(child.pid, 0)
@@ -82,7 +89,10 @@ def write_community(folder: Path, members: int, days: int) -> Path:
     write_meters(folder / "meters.csv", [f"m{at:02}" for at in places], windows, net)
     rows = ((f"m{at:02}", at + 1, 20 * (at % 9 == 0 and at < 72)) for at in range(members))
     write_csv(folder / "members.csv", ("member", "bus", "battery_kwh"), rows)
-    write_csv(folder / "buses.csv", ("bus", "kv"), ((at, 0.4) for at in range(members + 1)))
-    lines = ((at if at % 12 else 0, at + 1, 0.006, 0.002, 180) for at in range(members))
-    write_csv(folder / "lines.csv", ("from_bus", "to_bus", "r_ohm", "x_ohm", "limit_kva"), lines)
+    grid = pandapower.create_empty_network()
+    pandapower.create_buses(grid, members + 1, 0.4, min_vm_pu=0.9, max_vm_pu=1.1)
+    pandapower.create_ext_grid(grid, 0)
+    ends = np.where(places % 12, places, 0), places + 1
+    pandapower.create_lines(grid, *ends, 0.03, "NAYY 4x150 SE", max_loading_percent=100)
+    pandapower.to_json(grid, str(folder / "network.json"))
     return folder
