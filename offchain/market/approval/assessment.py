@@ -47,7 +47,7 @@ def assess_point(point: Point) -> Assessment:
     flow = point.problem.model.summary(point.state)
     broken = limits.excess(point.readings) > 1
     judged = as_judged(point) if point.cut_w.any() else point
-    binding = _binding(judged)
+    binding, stoppers = _binding(judged)
     return Assessment(
         "violated" if broken.any() else "secure",
         round(point.objective, 6),
@@ -57,7 +57,7 @@ def assess_point(point: Point) -> Assessment:
         flow.voltages_pu,
         limits.named(broken | binding),
         limits.named(broken),
-        *explain(judged, binding, broken),
+        *explain(judged, binding, broken, stoppers),
         phases=point.problem.model.network.phases,
         voltage_range_pu=limits.voltage_range_pu(point.readings),
     )
@@ -69,12 +69,16 @@ def _unchecked(clearing: Clearing, approval: Approval) -> Assessment:
     return Assessment("unchecked", 0.0, 0.0, substation_kw, 0.0, {}, (), ())
 
 
-def _binding(point: Point) -> Flags:
-    """The limits reached, and those with too little room to give back a cut."""
+def _binding(point: Point) -> tuple[Flags, dict[int, int]]:
+    """The limits reached, and those with too little room to give back a cut.
+
+    Beside them is the limit of each whole trade that needed a search of its own.
+    """
+    stoppers: dict[int, int] = {}
     problem = point.problem
     binding = (point.excess > -_BINDING_TOLERANCES) & ~problem.limits.held
     if not point.cut_w.any():
-        return binding
+        return binding, stoppers
     for limit, _ in obstacles(point, (point.cut_w > 0) & ~problem.whole):
         binding[limit] = True
     unexplained = (point.cut_w > 0) & problem.whole
@@ -85,9 +89,9 @@ def _binding(point: Point) -> Flags:
             break
     for trade in np.flatnonzero(unexplained).tolist():
         if unexplained[trade] and (obstacle := in_the_way(point, (trade,))) is not None:
-            binding[obstacle] = True
+            binding[obstacle], stoppers[trade] = True, obstacle
             unexplained &= ~_stopped_by(point, obstacle)
-    return binding
+    return binding, stoppers
 
 
 def _stopped_by(point: Point, limit: int) -> Flags:

@@ -1,6 +1,7 @@
 """Why each trader was cut, from the approval and its grid alone."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -23,12 +24,15 @@ _LEVERAGE = (
 )
 
 
-def explain(point: Point, binding: Flags, broken: Flags) -> tuple[dict[str, Cut], tuple[str, ...]]:
+def explain(
+    point: Point, binding: Flags, broken: Flags, stoppers: Mapping[int, int]
+) -> tuple[dict[str, Cut], tuple[str, ...]]:
     """Each cut trader's reason, which is that of its largest cut, and any warnings."""
     problem = point.problem
     if not point.cut_w.any():
         return {}, ()
     limit_of = _limits(point, binding)
+    limit_of[list(stoppers)] = list(stoppers.values())
     loaders, sheltered = np.full((2, len(limit_of)), -1)
     warnings = []
     for limit in sorted(set(limit_of.tolist()) - {-1}):

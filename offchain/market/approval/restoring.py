@@ -15,6 +15,7 @@ RESTORE_TOLERANCE_W = 100
 _EXCESS_STEP = 0.02
 # The linearised flow only picks what the true flow is asked about, so it errs towards asking.
 _DOUBT = 0.3
+_MOST_HALVINGS = 12
 
 
 @dataclass(frozen=True)
@@ -92,13 +93,25 @@ def blocked_by(
 
 
 def in_the_way(point: Point, trades: Sequence[int]) -> int | None:
-    """The limit that giving these trades back would break most."""
-    decision = point.decision
-    for trade in trades:
-        decision = _raised(point, decision, trade, int(point.cut_w[trade]))
-    excess = _predicted(point, decision)
-    broken = excess > np.maximum(point.excess, 0) + 1
-    return int(np.argmax(np.where(broken, excess, 0))) if broken.any() else None
+    """The limit that giving these whole trades back would break most."""
+    for excess in _given_back(point, trades):
+        broken = excess > np.maximum(point.excess, 0) + 1
+        if broken.any():
+            return int(np.argmax(np.where(broken, excess, 0)))
+    return None
+
+
+def _given_back(point: Point, trades: Sequence[int]) -> Iterator[Reals]:
+    """The excesses as predicted, and then in the true flow of as much as has one."""
+    for halvings in range(_MOST_HALVINGS):
+        decision = point.decision
+        for trade in trades:
+            decision = _raised(point, decision, trade, int(point.cut_w[trade]) >> halvings)
+        if not halvings:
+            yield _predicted(point, decision)
+        if trial := point.problem.try_point(decision):
+            yield trial.excess
+            return
 
 
 def restore(point: Point, trade: int, tolerance_w: int = RESTORE_TOLERANCE_W) -> Point | None:

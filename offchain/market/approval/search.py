@@ -10,9 +10,10 @@ from offchain.market.approval.levelling import levelled
 from offchain.market.approval.problem import Decision, Point
 from offchain.market.approval.program import Plan, Program, choices_of
 from offchain.market.approval.restoring import candidates, restore
-from offchain.market.approval.sharing import shared
+from offchain.market.approval.sharing import MOST_COST, shared
 from offchain.market.approval.solver import MIP_GAP, Deadline
 from offchain.market.approval.turns import take_turns
+from offchain.market.approval.twins import averaged
 
 _MOST_CHOICES = 30
 _FRUITLESS_CHOICES = 6
@@ -74,6 +75,7 @@ class Search:
         has_choice = (~self._problem.whole).sum() > 1 and self.best.cut_w.any()
         if has_choice and (prices := self._program.prices(self.best)):
             self.best = shared(self.best, prices, self._goal, self._deadline)
+        self._average_twins()
         if self.best is not before:
             self._give_back()
 
@@ -82,6 +84,14 @@ class Search:
         if prices := self._program.prices(self.best):
             self.best = levelled(self.best, prices.limits, self._goal, self._deadline)
             self._give_back()
+
+    def _average_twins(self) -> None:
+        """Where the flow curves, prices can miss a tie. That of twins needs none."""
+        goal, best = self._goal, self.best
+        decision = averaged(best) if best.cut_w.any() and self._deadline.seconds_left else None
+        trial = decision and self._problem.try_point(decision)
+        if trial and not goal.improves(goal.score(best), goal.score(trial), MOST_COST):
+            self.best = trial
 
     def _give_back(self) -> None:
         before = None

@@ -21,7 +21,7 @@ from offchain.market.approval.tangents import without_faint
 
 # Cuts whose costs differ by this share are tied. A narrower share is for when that costs too much.
 _TIES = (0.01, 0.001, 1e-6)
-_MOST_COST = 0.002
+MOST_COST = 0.003
 # Against 1 for a limit's unused room: small, so that evenness is never bought with a needless cut.
 _TRADER_TERM = 0.05
 _TRADE_TERM = _TRADER_TERM / 200
@@ -32,7 +32,7 @@ def shared(best: Point, prices: Prices, goal: Goal, deadline: Deadline) -> Point
     """The most even approval that costs what `best` does, with its whole trades and banks."""
     for ties in _ties(best, prices):
         even = corrected(best, ties.step, prices.limits, goal, deadline)
-        if even and not goal.improves(goal.score(best), goal.score(even), _MOST_COST):
+        if even and not goal.improves(goal.score(best), goal.score(even), MOST_COST):
             return even
     return best
 

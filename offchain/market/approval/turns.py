@@ -10,11 +10,11 @@ from scipy.sparse.csgraph import connected_components
 
 from offchain.market.approval.problem import Decision, Point, Problem
 from offchain.market.approval.restoring import in_the_way
+from offchain.market.approval.twins import like_sizes
 from offchain.market.types import Trade
 
 Unit = tuple[int, ...]  # whole trades of one seller that are all cut or all kept
 
-_SAME_SIZE_W = 2
 _CLEARING_CYCLES = (12, 24)
 _LIKE_RELIEF = 0.5
 
@@ -73,12 +73,8 @@ def _apart_or_alike(problem: Problem, pools: list[list[Unit]]) -> Iterator[list[
 
 
 def _of_one_cost(problem: Problem, units: list[Unit]) -> list[list[Unit]]:
-    """A clearing's remainders leave equal traders a watt apart."""
     sizes_w = {unit: int(problem.cleared_w[list(unit)].sum()) for unit in units}
-    smallest_w: dict[int, int] = {}
-    first_w = -_SAME_SIZE_W - 1
-    for size_w in sorted(set(sizes_w.values())):
-        first_w = smallest_w[size_w] = first_w if size_w - first_w <= _SAME_SIZE_W else size_w
+    smallest_w = like_sizes(sizes_w.values())
     return _grouped(
         units, lambda unit: (smallest_w[sizes_w[unit]], frozenset(problem.weight[list(unit)]))
     )

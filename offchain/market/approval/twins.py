@@ -1,47 +1,79 @@
-"""Finding equal traders that an approval has cut unequally."""
+"""Twins: traders that are alike in all that the approval sees, and whose partners are too."""
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable, Iterator
 
-from offchain.market.approval.problem import is_whole, trade_weight
+import numpy as np
+
+from offchain.grid.equations import Indices
+from offchain.market.approval.correcting import in_whole_watts
+from offchain.market.approval.problem import Decision, Point, Problem
 from offchain.market.approval.restoring import RESTORE_TOLERANCE_W
-from offchain.market.payments import approved_totals_w
 from offchain.market.types import Approval, Clearing, Grid
 
 _SHARE = 0.01
+_SAME_SIZE_W = 2
 
 
 def unequal_twins(clearing: Clearing, grid: Grid, approval: Approval) -> list[tuple[str, str]]:
-    """The most and the least cut of each set of twins whose cuts differ by over 1% and 0.1 kW.
-
-    Twins are alike in all that the approval sees, and so are their partners. Whole trades make
-    none, since they cannot share a cut.
-    """
-    totals_w = approved_totals_w(clearing, approval)
-    cleared_w = {position.trader: position.cleared_w for position in clearing.positions}
-    cuts_w = {trader: power_w - totals_w[trader] for trader, power_w in cleared_w.items()}
-    if not any(cuts_w.values()):
+    """The most and the least cut of each set of twins whose cuts differ by over 1% and 0.1 kW."""
+    if approval.approved_w == tuple(trade.cleared_w for trade in clearing.trades):
         return []
+    problem = Problem(clearing, grid)
+    cut_w = problem.cleared_w - problem.decision(approval).approved_w
     found = []
-    for twins in _twins(clearing, grid):
-        most, least = max(twins, key=cuts_w.__getitem__), min(twins, key=cuts_w.__getitem__)
-        if cuts_w[most] - cuts_w[least] > max(_SHARE * cleared_w[most], RESTORE_TOLERANCE_W):
-            found.append((most, least))
+    for traders, trades in _twins(problem):
+        cuts_w, size_w = cut_w[trades].sum(axis=1), problem.cleared_w[trades[0]].sum()
+        if np.ptp(cuts_w) > max(_SHARE * size_w, RESTORE_TOLERANCE_W):
+            most, least = traders[[cuts_w.argmax(), cuts_w.argmin()]]
+            found.append((problem.traders[most], problem.traders[least]))
     return found
 
 
-def _twins(clearing: Clearing, grid: Grid) -> list[list[str]]:
-    looks = {p.trader: (p.side, p.min_w, grid.connections[p.trader]) for p in clearing.positions}
-    counts = Counter(trader for trade in clearing.trades for trader in (trade.buyer, trade.seller))
-    trades: dict[str, Counter[Hashable]] = defaultdict(Counter)
-    for trade in clearing.trades:
-        for trader, partner in (trade.buyer, trade.seller), (trade.seller, trade.buyer):
+def averaged(point: Point) -> Decision | None:
+    """Each twin with their mean cut, which leaves the flow as it is. `None` if they have it."""
+    problem = point.problem
+    cut_w, unserved_w = point.cut_w.astype(float), point.unserved_w
+    for traders, trades in _twins(problem):
+        if np.ptp(cut_w[trades].sum(axis=1)) > 2 * _SAME_SIZE_W * trades.shape[1]:
+            cut_w[trades] = cut_w[trades].mean(axis=0)
+            unserved_w[traders] = np.ceil(unserved_w[traders].mean())
+    if (cut_w == point.cut_w).all():
+        return None
+    spare_w = problem.totals_w(problem.cleared_w) - problem.min_w + unserved_w
+    approved_w = in_whole_watts(problem, cut_w / 1000, problem.ends.min(axis=1), spare_w)
+    return problem.backed(approved_w, unserved_w, point.decision.banks_on)
+
+
+def like_sizes(sizes_w: Iterable[int]) -> dict[int, int]:
+    """The smallest of each size's like. A clearing's remainders leave equals a watt apart."""
+    smallest_w, first_w = {}, -_SAME_SIZE_W - 1
+    for size_w in sorted(set(map(int, sizes_w))):
+        first_w = smallest_w[size_w] = first_w if size_w - first_w <= _SAME_SIZE_W else size_w
+    return smallest_w
+
+
+def _twins(problem: Problem) -> Iterator[tuple[Indices, Indices]]:
+    """Each set, with a row of matching trades for each twin. Whole trades cannot share a cut."""
+    sides = zip(problem.traders, problem.sells.tolist(), problem.min_w.tolist(), strict=True)
+    looks = [(problem.grid.connections[trader], sells, min_w) for trader, sells, min_w in sides]
+    numbers = {look: at for at, look in enumerate(looks)}
+    if len(numbers) == len(looks):
+        return
+    kinds, utility = [numbers[look] for look in looks], len(looks)
+    counts, sizes_w = Counter(problem.side_trader.tolist()), like_sizes(problem.cleared_w)
+    own: dict[int, list[tuple[Hashable, int]]] = defaultdict(list)
+    for trade, ends in enumerate(problem.ends.tolist()):
+        terms = sizes_w[int(problem.cleared_w[trade])], float(problem.weight[trade])
+        for trader, partner in ends, ends[::-1]:
             # A partner with other trades is like no one but itself.
-            kind = looks[partner] if partner is not None and counts[partner] == 1 else partner
-            if trader is not None:
-                whole = is_whole(trade, grid) and trader
-                trades[trader][kind, trade.cleared_w, trade_weight(trade, grid), whole] += 1
+            kind = kinds[partner] if counts[partner] == 1 else -1 - partner
+            own[trader].append(((kind, *terms, trader if problem.whole[trade] else -1), trade))
     groups = defaultdict(list)
-    for trader, own in sorted(trades.items()):
-        groups[looks[trader], frozenset(own.items())].append(trader)
-    return list(groups.values())
+    for trader in sorted(own.keys() - {utility}):
+        keys, trades = zip(*sorted(own[trader]), strict=True)
+        groups[kinds[trader], keys].append((trader, trades))
+    for group in groups.values():
+        if len(group) > 1:
+            traders, rows = zip(*group, strict=True)
+            yield np.array(traders), np.array(rows)
