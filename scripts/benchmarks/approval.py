@@ -42,8 +42,9 @@ def synthetic_window(buyers: int, sellers: int, seed: int, zones: int = 0) -> Wi
 def _throttled(clearing: Clearing, grid: Grid) -> Window:
     """A limit on which every trade and every loss bears."""
     flow_kw = assess(clearing, grid, approve(clearing, grid)).substation_kw
-    sources = tuple(replace(each, limit_kw=abs(flow_kw) / 2) for each in grid.network.sources)
-    return clearing, replace(grid, network=replace(grid.network, sources=sources))
+    network = grid.network_for("a substation limit")
+    sources = tuple(replace(each, limit_kw=abs(flow_kw) / 2) for each in network.sources)
+    return clearing, replace(grid, network=replace(network, sources=sources))
 
 
 def _compare(work: str, large: list[Window], small: list[Window], quick: bool) -> Figure:

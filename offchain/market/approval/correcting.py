@@ -17,7 +17,7 @@ _MOST_PASSES = 25
 _PATIENT_PASSES = 8
 _LIMITS_A_PASS = 12
 _ROUNDING_W = 2
-_ON_AIM = 0.1
+_ON_AIM = 0.05
 
 
 def corrected(
@@ -36,7 +36,8 @@ def corrected(
         if step is None:
             break
         decision, filled = step
-        moved_w = np.abs(decision.approved_w - point.decision.approved_w).max()
+        moves_w = decision.approved_w - point.decision.approved_w
+        moved_w = max(np.abs(moves_w).max(), abs(moves_w.sum()))
         if moved_w <= _ROUNDING_W and (point is start or point is found):
             return point
         if (trial := problem.try_point(decision)) is None:

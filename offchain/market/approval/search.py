@@ -215,7 +215,11 @@ class Search:
                 self.best = trial
 
     def _restore_cuts(self) -> None:
-        for trade in candidates(self.best):
+        start = self.best
+        for trade in candidates(start):
             if not self._deadline.seconds_left:
                 return
-            self.best = restore(self.best, trade) or self.best
+            restored = restore(self.best, trade)
+            if restored is None and self.best is not start:
+                return  # The room may be used up, so the candidates are drawn anew.
+            self.best = restored or self.best
