@@ -5,6 +5,7 @@ them stands a relay that delays every message.
 """
 
 import asyncio
+import gc
 import multiprocessing
 import os
 import re
@@ -41,6 +42,9 @@ _GIVE_UP_SECONDS = 120
 _CONTEXT = multiprocessing.get_context("forkserver")
 _PRELOADED = (
     "scripts.private_window",
+    "offchain.chain.embedded.tester",
+    "offchain.cli.oracle",
+    "offchain.cli.trader",
     "offchain.parties.approver",
     "offchain.parties.following",
     "offchain.parties.private.agent",
@@ -158,6 +162,7 @@ class _Service:
 
 
 def _serve(arguments: list[str], output: Path, fault: Fault | None) -> None:
+    gc.freeze()  # or each process would copy all the memory that it shares with the others
     honest = Answerer.answer
 
     def answer(answerer: Answerer, prices: Sequence[int]) -> list[Answer] | None:
