@@ -1,6 +1,6 @@
 """Why a cleared bid came out as it did, in one plain sentence."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 from offchain.market.outcomes import Outcome
 from offchain.units import power_text, price_text
@@ -8,21 +8,26 @@ from offchain.units import power_text, price_text
 # Bids are rounded to the watt, so a remainder this small is likely to be nobody's intention.
 RESIDUE_W = 5
 
+Spell = Callable[[int], str]
 
-def reason(bid: Outcome, cut: str | None = None, *, is_optimal: bool = True) -> str:
+
+def reason(
+    bid: Outcome, cut: str | None = None, *, is_optimal: bool = True, spell: Spell = price_text
+) -> str:
     """`cut` says how much was cut and for which limit, and is known only to whoever has the grid.
 
     A clearing by another rule than ours need not follow the steps, so they explain nothing there.
+    `spell` writes a price.
     """
     cleared_w = bid.cleared_w or 0
     if not cleared_w:
-        why = _missed(bid) if is_optimal else "the clearing rule gave it no trade"
+        why = _missed(bid, spell) if is_optimal else "the clearing rule gave it no trade"
         what = f"None of its {power_text(bid.max_w)} cleared: {why}"
     else:
         share = "All" if cleared_w == bid.max_w else f"{power_text(cleared_w)} of"
-        what = f"{share} its {power_text(bid.max_w)} cleared at {price_text(bid.price or 0)}"
+        what = f"{share} its {power_text(bid.max_w)} cleared at {spell(bid.price or 0)}"
         if is_optimal:
-            what += _partners(bid, cleared_w) + _by_steps(bid, bid.price or 0, cleared_w)
+            what += _partners(bid, cleared_w) + _by_steps(bid, bid.price or 0, cleared_w, spell)
     return "; ".join([what, *_cut(bid, cleared_w, cut)]) + "."
 
 
@@ -39,17 +44,17 @@ def residues(bids: Mapping[str, Outcome]) -> Iterator[str]:
                 )
 
 
-def _missed(bid: Outcome) -> str:
+def _missed(bid: Outcome, spell: Spell) -> str:
     """Its own price is only some point between its steps and the market, so it is not named."""
     buying = bid.side == "buy"
     prices = [step.price for step in bid.steps or ()]
     own = "its sealed bid"
     if prices:
-        own = f"its {'bid' if buying else 'ask'} of {price_text((max if buying else min)(prices))}"
-    utility = f"the utility's {price_text(bid.utility_price)}"
+        own = f"its {'bid' if buying else 'ask'} of {spell((max if buying else min)(prices))}"
+    utility = f"the utility's {spell(bid.utility_price)}"
     if bid.best_offer is not None:
         traded = "sold, tariff included" if buying else "bought, less the tariff"
-        peers = f"the {price_text(bid.best_offer)} at which peers {traded}"
+        peers = f"the {spell(bid.best_offer)} at which peers {traded}"
         return f"{own} did not beat {peers}, or {utility}"
     peers = "traded" if bid.has_peers else "took part"
     return f"{own} did not beat {utility}, and no peer that it may trade with {peers}"
@@ -66,7 +71,7 @@ def _partners(bid: Outcome, cleared_w: int) -> str:
     return f" ({share} with the utility, as no peer {better})"
 
 
-def _by_steps(bid: Outcome, price: int, cleared_w: int) -> str:
+def _by_steps(bid: Outcome, price: int, cleared_w: int, spell: Spell) -> str:
     buying = bid.side == "buy"
     verb, worse = ("bid", "less") if buying else ("asked", "more")
     if bid.steps is None:
@@ -86,7 +91,7 @@ def _by_steps(bid: Outcome, price: int, cleared_w: int) -> str:
             f"of that step found no {'seller' if buying else 'buyer'}"
         )
     left = [step.price for step in bid.steps if _gain(bid, step.price, price) < 0]
-    nearest = price_text((max if buying else min)(left))
+    nearest = spell((max if buying else min)(left))
     return f": for the rest it {verb} {nearest} or {worse}"
 
 
