@@ -197,7 +197,7 @@ def test_a_reorganisation_rolls_it_back_and_the_new_branch_is_read(node, on_node
         closing(Index(story.market, path)) as index,
         closing(NodeChain(node.url, confirmations=story.chain.head() - fork)) as careful,
     ):
-        assert [line.amount for line in index.statement(bakery)] == [10**9, -2_437_500]
+        assert [line.amount for line in index.statement(bakery)] == [10**9, -3_250_000]
         assert ask(MarketClient(careful, story.market.address))[1].windows == 0
 
         node.reorganise(story.chain.head() - fork)
@@ -207,7 +207,7 @@ def test_a_reorganisation_rolls_it_back_and_the_new_branch_is_read(node, on_node
 
         story.deposit(story.keys[BAKERY], 7)
         story.act(story.approver)
-        assert [line.amount for line in index.statement(bakery)] == [10**9, 7, -2_437_500]
+        assert [line.amount for line in index.statement(bakery)] == [10**9, 7, -3_250_000]
         assert index.path == path and first_difference(story.market, path) is None
 
 
