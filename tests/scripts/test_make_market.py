@@ -41,3 +41,13 @@ def test_the_script_leaves_a_folder_in_use_alone(tmp_path, monkeypatch, capsys):
         main()
     assert "not an empty folder" in capsys.readouterr().err
     assert contents(tmp_path) == {"bids.csv": b"mine"}
+
+
+def test_a_case_in_zones_reads_back_as_its_market(tmp_path):
+    case, market = (
+        read_case(make_market(tmp_path, 60, 9, zones=3)),
+        synthetic_market(60, 9, zones=3),
+    )
+    assert case.warnings == ()
+    assert case.windows[0].market.tariffs.table == market.tariffs.table
+    assert clear(case.windows[0].market) == clear(market)
