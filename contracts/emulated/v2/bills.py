@@ -18,11 +18,15 @@ from contracts.emulated.v2.readings import Readings
 class Consent:
     cap: Annotated[int, Bits(96)]
     since: Annotated[int, Bits(40)]
+    utility: Annotated[int, Bits(160)]
 
 
 @dataclass(slots=True)
 class Charged:
+    """By one utility, or its credits that were never paid would make room for another's charges."""
+
     amount: Annotated[int, Bits(256, signed=True)]
+    taken: Annotated[int, Bits(256, signed=True)]  # from free funds; kept for months alone
 
 
 @dataclass(slots=True)
@@ -46,11 +50,11 @@ class Bills(Readings):
         self._fees = self._table(Fee)
 
     def agree_bills(self, cap: int, since: int) -> None:
-        """Let bills for periods that end after `since` charge up to `cap` a month in all."""
+        """Let the present utility charge up to `cap` a month, for periods ending after `since`."""
         account = self._act()
         require(cap <= limits.MAX_FUNDS and since <= limits.MAX_START, "bill: bad cap or date")
         consent = self._consents[account]
-        consent.cap, consent.since = cap, since
+        consent.cap, consent.since, consent.utility = cap, since, self.utility()
         self._emit("BillsAgreed", account=account, cap=cap, since=since)
 
     def post_bills(self, start: int, end: int, lines: list[Row]) -> None:
@@ -61,8 +65,7 @@ class Bills(Readings):
         require(is_short, "bill: bad period")
         require(end <= self.host.timestamp or self.rehearsal(), "bill: period has not ended")
         for account, amount, readings in lines:
-            change = -self._charge(account, start, end, amount)
-            paid = self._settle_up(account, utility, change, may_take=True)
+            change, paid = self._charge(account, start, end, amount)
             line = {"amount": amount, "readings": readings, "paid": paid, "owed": change - paid}
             self._emit("Billed", account=account, issuer=utility, start=start, end=end, **line)
 
@@ -88,27 +91,37 @@ class Bills(Readings):
 
     def bill_cap(self, account: int) -> tuple[int, int]:
         consent = self._consents[account]
-        return consent.cap, consent.since
+        return (consent.cap, consent.since) if consent.utility == self.utility() else (0, 0)
 
     def billed(self, account: int, start: int, end: int) -> tuple[int, int]:
-        month = self._charged[account, _month(start, end)]
-        return self._charged[account, start, end].amount, month.amount
+        period, month = self._charges(account, start, end)
+        return period.amount, month.amount
 
     def fee(self, account: int) -> tuple[int, ...]:
         fee = self._fees[account]
         return fee.payee, fee.rate, fee.period_seconds, fee.paid_until
 
-    def _charge(self, account: int, start: int, end: int, amount: int) -> int:
-        """Note the period's new amount, and give how much more that is."""
+    def _charges(self, account: int, start: int, end: int) -> tuple[Charged, Charged]:
+        parties = account, self.utility()
+        return self._charged[parties, start, end], self._charged[parties, _month(start, end)]
+
+    def _charge(self, account: int, start: int, end: int, amount: int) -> tuple[int, int]:
+        """Set the period's amount. Gives what that is worth to the account, and what it is paid."""
         require(self._accounts[account].standing != Standing.NOT_ADMITTED, "bill: not a trader")
         require(abs(amount) <= limits.MAX_FUNDS, "bill: bad amount")
-        period = self._charged[account, start, end]
-        month, consent = self._charged[account, _month(start, end)], self._consents[account]
-        more, period.amount = amount - period.amount, amount
-        month.amount += more
-        cap = consent.cap if end > consent.since else 0
-        require(more <= 0 or month.amount <= cap, "bill: above the cap")
-        return more
+        period, month = self._charges(account, start, end)
+        change, period.amount = period.amount - amount, amount
+        month.amount -= change
+        cap, since = self.bill_cap(account)
+        cap = cap if end > since else 0
+        if change < 0:
+            require(month.amount <= cap, "bill: above the cap")
+            is_recent = end + limits.MAX_BILL_AGE_SECONDS >= self.host.timestamp
+            require(is_recent or self.rehearsal(), "bill: period is too long ago")
+        # A credit that was set off against a debt gives no right to take cash.
+        paid = self._settle_up(account, self.utility(), change, max(cap - month.taken, 0))
+        month.taken -= paid
+        return change, paid
 
     def _collect_fee(self, account: int) -> int:
         fee = self._fees[account]
@@ -118,6 +131,9 @@ class Bills(Readings):
         periods = min(due, self._accounts[account].free // fee.rate)
         fee.paid_until += periods * fee.period_seconds
         self._pay_fee(account, fee.payee, periods * fee.rate)
+        # Or a fee to oneself would be a way to spoil `trade` without acting.
+        if periods and self._acted[account]:
+            self._note_time(account)
         return periods
 
     def _pay_fee(self, account: int, payee: int, amount: int) -> None:

@@ -40,18 +40,18 @@ class Funds(Keys):
         if amount := min(debt, account.free):
             self._repay(debtor, creditor, debt, amount)
 
-    def _settle_up(self, account: int, utility: int, amount: int, may_take: bool) -> int:
+    def _settle_up(self, account: int, utility: int, amount: int, most_taken: int) -> int:
         """Give the account `amount`, or charge it where negative. Returns what changed hands.
 
         A debt the other way is set off first. What free funds do not cover becomes a debt, as does
-        all of a charge without `may_take`.
+        whatever of a charge exceeds `most_taken`.
         """
         payer, payee = (utility, account) if amount > 0 else (account, utility)
         rest, debt = abs(amount), self._debts[payee, payer]
         if set_off := min(rest, debt):
             self._leave_debt(payee, payer, debt - set_off)
             rest -= set_off
-        paid = min(rest, self._accounts[payer].free) if amount > 0 or may_take else 0
+        paid = min(rest, self._accounts[payer].free, rest if amount > 0 else most_taken)
         self._accounts[payer].free -= paid
         self._accounts[payee].free += paid
         if rest > paid:

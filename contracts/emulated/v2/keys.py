@@ -94,12 +94,17 @@ class Keys(Market):
         own, key, offer = self._act(), self._key, self._offers[account]
         require(offer.key == key, "take: not offered")
         require(self.host.timestamp >= offer.ready_at, "take: too early")
-        is_unused = own == key and self._accounts[key].standing == Standing.NOT_ADMITTED
-        require(is_unused, "take: key has an account")
-        offer.key = offer.ready_at = 0
+        require(own == key and not any(self.account(key)), "take: key has an account")
+        # A role stays with its address, and the utility's commits the money of its account.
+        require(self.utility() not in (account, key), "take: the utility keeps its key")
+        offer.key = offer.ready_at = self._offers[key].key = 0
         self._serves[self.key_of(account)] = 0
         self._serves[key], self._moved_to[account] = account, key
         self._emit("KeyMoved", account=account, key=key)
+
+    def admit(self, trader: int, name: bytes, limit_w: int) -> None:
+        super().admit(trader, name, limit_w)
+        require(self._serves[trader] in (0, trader), "admit: another account's key")
 
     def account_of(self, key: int) -> int:
         return self._serves[key] or (0 if self._moved_to[key] else key)

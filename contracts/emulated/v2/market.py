@@ -25,6 +25,7 @@ class Market2(Bills):
         """Name the parties. Another operator is only offered the role, until the next naming."""
         present = self.operator()
         super().name_parties(operator and present, utility, oracle)
+        require(self.account_of(utility) == utility, "parties: utility's key has moved")
         self._numbers["successor"] = 0 if operator == present else operator
         if operator != present:
             self._emit("HandoverOffered", successor=operator)

@@ -58,10 +58,14 @@ class Orders(StandingTerms):
     def bid_once(self, start: int, selling: bool, min_w: int, steps: list[Row]) -> None:
         """Bid in one scheduled window in place of the standing order. With no steps, sit it out."""
         account = self._act()
-        is_open = self.host.timestamp + self._scheduled(start).lead_seconds < start
-        require(is_open or self.rehearsal(), "order: bidding has closed")
+        terms, order = self._scheduled(start), self._orders[account]
+        if not self.rehearsal():
+            left_seconds = start - terms.lead_seconds - self.host.timestamp
+            require(left_seconds > 0, "order: bidding has closed")
+            # Until bidding begins, the window's prices and length may still change.
+            is_safe = left_seconds <= terms.bidding_seconds or order.cap > 0 or not steps
+            require(is_safe, "order: too early without a cap")
         self._keep_bid(account, ("once", start), selling, min_w, steps)
-        order = self._orders[account]
         order.last_once = max(order.last_once, start)
         self._note_time(account)
         bid = {"selling": selling, "min_w": min_w, "steps": steps}

@@ -32,7 +32,7 @@ class Readings(Paged):
             require(valued.is_read, "correct: no such reading")
             before = valued.amount
             change = self._value_reading(window, trader, injected_w) - before
-            paid = self._settle_up(trader, window.utility, change, may_take=False)
+            paid = self._settle_up(trader, window.utility, change, most_taken=0)
             reading = {"injected_w": injected_w, "paid": paid, "owed": change - paid}
             self._emit("Corrected", window=number, trader=trader, **reading)
 

@@ -104,7 +104,8 @@ class StandingTerms(Zones):
             setattr(terms, name, value)
         terms.number, terms.block, terms.utility = number, self.host.block_number, utility
         terms.network_hash = int.from_bytes(network_hash)
-        self._check_notice(schedule.first_start)
+        if not self.rehearsal():
+            self._check_timing(terms)
         self._keep_clock(number, clock)
         self._keep_members(terms, members)
         self._keep_tables(number, schedule, minutes, tables)
@@ -133,9 +134,15 @@ class StandingTerms(Zones):
         found = next((each for each in self._newest_first() if each.first_start <= start), none)
         return found if found.utility == self.utility() else none
 
-    def _check_notice(self, first_start: int) -> None:
-        """Bidding must not have begun for the first new window, nor for any that it displaces."""
-        for place, terms in enumerate(() if self.rehearsal() else self._newest_first()):
+    def _check_timing(self, new: Posted) -> None:
+        # One member can force a period for answers and one for challenges. The rest is for work.
+        require(2 * new.lead_seconds >= 5 * new.challenge_seconds, "terms: lead too short")
+        # A cap holds for each window, so more windows would be a way around it.
+        least = min(self._posted[new.number - 1].seconds, limits.SHORT_WINDOW_SECONDS)
+        require(new.seconds >= least, "terms: windows too short")
+        # Bidding must not have begun for the first new window, nor for any that it displaces.
+        first_start = new.first_start
+        for place, terms in enumerate(self._newest_first()):
             notice = terms.lead_seconds + terms.bidding_seconds
             first = max(first_start, terms.first_start)
             require(self.host.timestamp + notice < first, "terms: bidding has begun")

@@ -29,6 +29,7 @@ event Relayed:
     nonce: uint256
 
 
+ADMIT: constant(Bytes[4]) = method_id("admit(address,string,uint256)")
 APPROVE: constant(Bytes[4]) = method_id(
     "approve(uint256,uint256,(address,int256,uint256,uint256)[],"
     "uint256[],uint256[],uint256[],uint256[],bytes,address[])"
@@ -109,8 +110,12 @@ def __default__() -> Bytes[64 + 32 * bounds.BIDS_WORDS]:
     # Memory for the answer costs gas, and only this one is long.
     if selector != LIVE_BIDS:
         answer: Bytes[160] = raw_call(part, msg.data, max_outsize=160, is_delegate_call=True)
-        if selector == APPROVE:
-            # The rest of `approve` is version 1's own code.
+        # But for these checks, the two calls are version 1's own code.
+        if selector == ADMIT:
+            trader: uint256 = convert(slice(msg.data, 4, 32), uint256)
+            served: uint256 = layout.keys.words[convert(trader, address)] & layout.keys.SERVES
+            checks.require(served in [0, trader], reasons.ADMIT_ANOTHER_ACCOUNTS_KEY)
+        elif selector == APPROVE:
             window: uint256 = convert(slice(msg.data, 4, 32), uint256)
             checks.require(
                 not layout.delivery._has_begun(window), reasons.APPROVE_DELIVERY_HAS_BEGUN

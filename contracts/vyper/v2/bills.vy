@@ -29,6 +29,17 @@ struct Line:
     readings: bytes32
 
 
+struct Consent:
+    cap: uint256
+    since: uint256
+    utility: address
+
+
+struct Month:
+    amount: int256
+    taken: int256  # from free funds
+
+
 struct Fee:
     payee: address
     rate: uint256
@@ -76,22 +87,23 @@ AGREE_FEE: constant(bytes32) = keccak256(
 )
 MAX_AMOUNT: constant(int256) = 2**95 - 1
 
-consents: HashMap[address, uint256]  # cap (96) | since (40)
-periods: HashMap[address, HashMap[uint256, HashMap[uint256, int256]]]
-months: HashMap[address, HashMap[uint256, int256]]
+consents: HashMap[address, Consent]
+# Each utility's own, or credits that one never paid would make room for another's charges.
+periods: HashMap[bytes32, int256]
+months: HashMap[bytes32, Month]
 fees: HashMap[address, Fee]
 
 
 @external
 def agree_bills(cap: uint256, since: uint256):
     """
-    @notice Let bills for periods that end after `since` charge up to `cap` a month in all.
+    @notice Let the present utility charge up to `cap` a month, for periods that end after `since`.
     """
     account: address = keys._act(abi_encode(AGREE_BILLS, cap, since))
     checks.require(
         cap <= sizes.MAX_FUNDS and since <= bounds.MAX_START, reasons.BILL_BAD_CAP_OR_DATE
     )
-    self.consents[account] = cap << 40 | since
+    self.consents[account] = Consent(cap=cap, since=since, utility=register.utility)
     log BillsAgreed(account=account, cap=cap, since=since)
 
 
@@ -107,8 +119,9 @@ def post_bills(start: uint256, end: uint256, lines: DynArray[Line, sizes.BATCH_T
     )
     checks.require(end <= block.timestamp or delivery.rehearsal, reasons.BILL_PERIOD_HAS_NOT_ENDED)
     for line: Line in lines:
-        change: int256 = -self._charge(line.account, start, end, line.amount)
-        paid: int256 = funds._settle_up(line.account, msg.sender, change, True)
+        change: int256 = 0
+        paid: int256 = 0
+        change, paid = self._charge(line.account, start, end, line.amount)
         log Billed(
             account=line.account,
             issuer=msg.sender,
@@ -160,9 +173,9 @@ def collect_fees(payers: DynArray[address, sizes.BATCH_TRADERS]):
 @view
 def bill_cap(account: address) -> (uint256, uint256):
     """
-    @return What `agree_bills` was last given.
+    @return What `agree_bills` was last given, or zeros if that was under another utility.
     """
-    return self.consents[account] >> 40, self.consents[account] & (2**40 - 1)
+    return self._bill_cap(account)
 
 
 @external
@@ -171,7 +184,8 @@ def billed(account: address, start: uint256, end: uint256) -> (int256, int256):
     """
     @return The period's amount, and the total of its month.
     """
-    return self.periods[account][start][end], self.months[account][self._month(start, end)]
+    places: bytes32[2] = self._places(account, start, end)
+    return self.periods[places[0]], self.months[places[1]].amount
 
 
 @external
@@ -184,27 +198,54 @@ def fee(account: address) -> (address, uint256, uint256, uint256):
     return fee.payee, fee.rate, fee.period_seconds, fee.paid_until
 
 
-@pure
-def _month(start: uint256, end: uint256) -> uint256:
-    # By the period's middle, so that calendar months of any time zone each have their own.
-    return unsafe_add(start >> 1, end >> 1) // bounds.MONTH_SECONDS
+@view
+def _bill_cap(account: address) -> (uint256, uint256):
+    consent: Consent = self.consents[account]
+    if consent.utility != register.utility:
+        return 0, 0
+    return consent.cap, consent.since
 
 
-def _charge(account: address, start: uint256, end: uint256, amount: int256) -> int256:
+@view
+def _places(account: address, start: uint256, end: uint256) -> bytes32[2]:
     """
-    @return How much more the period's new amount is.
+    @return The keys of the period and of its month. That goes by the period's middle,
+            so that calendar months of any time zone each have their own.
+    """
+    month: uint256 = unsafe_add(start >> 1, end >> 1) // bounds.MONTH_SECONDS
+    return [
+        keccak256(abi_encode(account, register.utility, start, end)),
+        keccak256(abi_encode(account, register.utility, month)),
+    ]
+
+
+def _charge(account: address, start: uint256, end: uint256, amount: int256) -> (int256, int256):
+    """
+    @return What the period's new amount is worth to the account, and what it is paid.
     """
     checks.require(accounts.words[account] >> 248 != 0, reasons.BILL_NOT_A_TRADER)
     checks.require(amount >= -MAX_AMOUNT and amount <= MAX_AMOUNT, reasons.BILL_BAD_AMOUNT)
-    more: int256 = amount - self.periods[account][start][end]
-    self.periods[account][start][end] = amount
-    month: uint256 = self._month(start, end)
-    total: int256 = self.months[account][month] + more
-    self.months[account][month] = total
-    consent: uint256 = self.consents[account]
-    cap: uint256 = consent >> 40 if end > consent & (2**40 - 1) else 0
-    checks.require(more <= 0 or total <= convert(cap, int256), reasons.BILL_ABOVE_THE_CAP)
-    return more
+    places: bytes32[2] = self._places(account, start, end)
+    change: int256 = self.periods[places[0]] - amount
+    self.periods[places[0]] = amount
+    month: Month = self.months[places[1]]
+    month.amount -= change
+    agreed: uint256 = 0
+    since: uint256 = 0
+    agreed, since = self._bill_cap(account)
+    cap: int256 = convert(agreed, int256) if end > since else 0
+    if change < 0:
+        checks.require(month.amount <= cap, reasons.BILL_ABOVE_THE_CAP)
+        checks.require(
+            end + bounds.MAX_BILL_AGE_SECONDS >= block.timestamp or delivery.rehearsal,
+            reasons.BILL_PERIOD_IS_TOO_LONG_AGO,
+        )
+    # A credit that was set off against a debt gives no right to take cash.
+    most_taken: uint256 = convert(max(cap - month.taken, 0), uint256)
+    paid: int256 = funds._settle_up(account, msg.sender, change, most_taken)
+    month.taken -= paid
+    self.months[places[1]] = month
+    return change, paid
 
 
 def _collect(account: address) -> uint256:
@@ -215,6 +256,9 @@ def _collect(account: address) -> uint256:
     periods: uint256 = min(due, accounts._free(account) // fee.rate)
     self.fees[account].paid_until = fee.paid_until + periods * fee.period_seconds
     self._pay_fee(account, fee.payee, periods * fee.rate)
+    # Or a fee to oneself would be a way to spoil `trade` without acting.
+    if periods > 0 and keys._acted_at(account) != 0:
+        keys._note_time(account)
     return periods
 
 

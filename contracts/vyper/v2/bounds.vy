@@ -14,7 +14,9 @@ MAX_RULES: constant(uint256) = 12
 MAX_ORDER_STEPS: constant(uint256) = 8
 MAX_CAP: constant(uint256) = 2**48 - 1
 MAX_BILL_SECONDS: constant(uint256) = 32 * 86_400
+MAX_BILL_AGE_SECONDS: constant(uint256) = 400 * 86_400
 MAX_FEE_SECONDS: constant(uint256) = 366 * 86_400
+SHORT_WINDOW_SECONDS: constant(uint256) = 300
 MONTH_SECONDS: constant(uint256) = 2_629_746
 READING_LIMITS: constant(uint256) = 10
 

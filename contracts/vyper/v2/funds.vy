@@ -149,11 +149,11 @@ def _repay_from_free(debtor: address, creditor: address):
         self._repay(debtor, creditor, amount)
 
 
-def _settle_up(account: address, utility: address, amount: int256, may_take: bool) -> int256:
+def _settle_up(account: address, utility: address, amount: int256, most_taken: uint256) -> int256:
     """
     @notice Give the account `amount`, or charge it where negative. A debt the
             other way is set off first. What free funds do not cover becomes a
-            debt, as does all of a charge without `may_take`.
+            debt, as does whatever of a charge exceeds `most_taken`.
     @return What changed hands.
     """
     payer: address = utility if amount > 0 else account
@@ -163,9 +163,7 @@ def _settle_up(account: address, utility: address, amount: int256, may_take: boo
     if set_off > 0:
         self._cut_debt(payee, payer, set_off)
         rest = unsafe_sub(rest, set_off)
-    paid: uint256 = 0
-    if amount > 0 or may_take:
-        paid = min(rest, accounts._free(payer))
+    paid: uint256 = min(min(rest, accounts._free(payer)), rest if amount > 0 else most_taken)
     self._transfer(payer, payee, paid)
     if rest > paid:
         accounts._add_debt(payer, payee, unsafe_sub(rest, paid))

@@ -7,7 +7,9 @@
 import checks
 import reasons
 import register
+from v2 import keys
 
+uses: keys
 uses: register
 
 
@@ -26,6 +28,7 @@ def name_parties(operator: address, utility: address, oracle: address):
     register._check_operator()
     checks.require(empty(address) not in [operator, utility, oracle], reasons.PARTIES_ZERO_ADDRESS)
     checks.require(utility != oracle, reasons.PARTIES_UTILITY_IS_ORACLE)
+    checks.require(keys._account_of(utility) == utility, reasons.PARTIES_UTILITYS_KEY_HAS_MOVED)
     register.utility = utility
     register.oracle = oracle
     log register.PartiesNamed(operator=msg.sender, utility=utility, oracle=oracle)

@@ -108,7 +108,10 @@ def take_account(account: address):
     own: address = self._act_by(key)
     checks.require(self.offers[account].key == key, reasons.TAKE_NOT_OFFERED)
     checks.require(block.timestamp >= self.offers[account].ready_at, reasons.TAKE_TOO_EARLY)
-    checks.require(own == key and accounts.words[key] >> 248 == 0, reasons.TAKE_KEY_HAS_AN_ACCOUNT)
+    checks.require(own == key and accounts.words[key] == 0, reasons.TAKE_KEY_HAS_AN_ACCOUNT)
+    # A role stays with its address, and the utility's commits the money of its account.
+    checks.require(register.utility not in [account, key], reasons.TAKE_THE_UTILITY_KEEPS_ITS_KEY)
+    self.offers[key].key = empty(address)
     self.offers[account].key = empty(address)
     self.offers[account].ready_at = 0
     self.words[self._key_of(account)] &= ~SERVES

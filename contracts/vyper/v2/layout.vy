@@ -49,7 +49,7 @@ initializes: approval[
 initializes: meters[accounts := accounts, seats := seats, windows := windows]
 initializes: keys[accounts := accounts, register := register]
 initializes: funds[accounts := accounts, keys := keys]
-initializes: handover[register := register]
+initializes: handover[keys := keys, register := register]
 initializes: delivery[register := register, windows := windows]
 initializes: zones[delivery := delivery, seats := seats, windows := windows]
 initializes: proving[

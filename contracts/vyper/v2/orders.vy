@@ -139,13 +139,19 @@ def bid_once(
     @notice Bid in one scheduled window in place of the standing order. With no steps, sit it out.
     """
     account: address = keys._act(abi_encode(BID_ONCE, start, selling, min_w, typed._steps(steps)))
-    lead_seconds: uint256 = standing._scheduled(start).lead_seconds
-    checks.require(
-        block.timestamp + lead_seconds < start or delivery.rehearsal,
-        reasons.ORDER_BIDDING_HAS_CLOSED,
-    )
-    self._keep(account, ONCE | start, selling, min_w, steps)
+    terms: standing.Brief = standing._scheduled(start)
     head: uint256 = self.heads[account]
+    if not delivery.rehearsal:
+        earliest: uint256 = block.timestamp + terms.lead_seconds
+        checks.require(earliest < start, reasons.ORDER_BIDDING_HAS_CLOSED)
+        # Until bidding begins, the window's prices and length may still change.
+        checks.require(
+            earliest + standing.posted[terms.number].bidding_seconds >= start
+            or head & bounds.MAX_CAP != 0
+            or len(steps) == 0,
+            reasons.ORDER_TOO_EARLY_WITHOUT_A_CAP,
+        )
+    self._keep(account, ONCE | start, selling, min_w, steps)
     if start > (head >> 85) & bounds.MAX_START:
         self.heads[account] = head & ~(bounds.MAX_START << 85) | start << 85
     keys._note_time(account)

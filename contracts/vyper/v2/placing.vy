@@ -138,7 +138,6 @@ def _bid(
             convert(utilitys, uint256) <= accounts._free(utility), reasons.BID_UTILITY_LACKS_MONEY
         )
         accounts._move(utility, 0, unsafe_sub(0, utilitys))
-
     # An account whose time was never noted has no cap, and is spared the read.
     if keys._acted_at(trader) == 0:
         return

@@ -82,7 +82,7 @@ def correct_readings(window: uint256, readings: DynArray[meters.Reading, sizes.B
         before: int256 = unsafe_sub(convert((seat >> 32) & (2**128 - 1), int256), AMOUNT_BIAS)
         injected_w: int256 = convert(reading.injected_w, int256)
         change: int256 = self._value(window, reading.trader, seat, injected_w) - before
-        paid: int256 = funds._settle_up(reading.trader, msg.sender, change, False)
+        paid: int256 = funds._settle_up(reading.trader, msg.sender, change, 0)
         log Corrected(
             window=window,
             trader=reading.trader,

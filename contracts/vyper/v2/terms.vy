@@ -115,7 +115,8 @@ def post_terms(
         network_hash=network_hash,
         posted_block=block.number,
     )
-    self._check_notice(schedule.first_start)
+    if not delivery.rehearsal:
+        self._check_timing(schedule)
     self._keep_clock(number, clock)
     self._keep_members(number, schedule, members)
 
@@ -183,12 +184,14 @@ def _check_schedule(given: Schedule):
 
 
 @view
-def _check_notice(first_start: uint256):
-    """
-    @notice Bidding must not have begun for the first new window, nor for any that it displaces.
-    """
-    if delivery.rehearsal:
-        return
+def _check_timing(new: Schedule):
+    # One member can force a period for answers and one for challenges. The rest is for work.
+    checks.require(2 * new.lead_seconds >= 5 * new.challenge_seconds, reasons.TERMS_LEAD_TOO_SHORT)
+    # A cap holds for each window, so more windows would be a way around it.
+    least: uint256 = min(self._brief(self.count - 1).seconds, bounds.SHORT_WINDOW_SECONDS)
+    checks.require(new.seconds >= least, reasons.TERMS_WINDOWS_TOO_SHORT)
+    # Bidding must not have begun for the first new window, nor for any that it displaces.
+    first_start: uint256 = new.first_start
     for back: uint256 in range(self.count, bound=2**40):
         terms: Brief = self._brief(self.count - back)
         notice: uint256 = terms.lead_seconds + self.posted[terms.number].bidding_seconds

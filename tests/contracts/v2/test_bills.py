@@ -7,7 +7,18 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from contracts import limits
-from tests.contracts.town import ANN, BOB, FUNDS, NEW_KEY, NOBODY, ORACLE, STRANGER, UTILITY
+from tests.contracts.town import (
+    ANN,
+    BOB,
+    FUNDS,
+    METERED,
+    NEW_KEY,
+    NOBODY,
+    OPERATOR,
+    ORACLE,
+    STRANGER,
+    UTILITY,
+)
 from tests.contracts.twins import refused
 from tests.contracts.v2.street import DAY
 
@@ -68,6 +79,41 @@ def test_what_free_funds_do_not_cover_is_a_debt_that_later_bills_set_off(live):
         (0, -5),
     ]
     assert live.view("account", ANN)[3] == live.view("account", UTILITY)[3] == 0
+
+
+def test_a_period_long_past_can_be_credited_but_not_charged(live):
+    live.send(ANN, "agree_bills", 100, 0)
+    live.now = 401 * DAY
+    bill(live, 50)
+    live.now += 1
+    with refused("bill: period is too long ago"):
+        bill(live, 51)
+    bill(live, 49)
+
+
+def test_a_new_utility_needs_new_consent_and_gains_nothing_by_another_s_credits(live):
+    live.send(ANN, "agree_bills", 100, 0)
+    live.send(OPERATOR, "name_parties", OPERATOR, STRANGER, ORACLE)
+    assert live.view("bill_cap", ANN) == (0, 0)
+    with refused("bill: above the cap"):
+        live.send(STRANGER, "post_bills", 0, DAY, [(ANN, 1, HASH)])
+    live.send(STRANGER, "post_bills", 0, DAY, [(ANN, -FUNDS, HASH)])
+    live.send(OPERATOR, "name_parties", OPERATOR, UTILITY, ORACLE)
+    with refused("bill: above the cap"):
+        bill(live, 101, day=1)
+    bill(live, 0)
+    assert live.funds(ANN) == (FUNDS, 0)
+
+
+def test_a_credit_and_its_reversal_cannot_turn_a_debt_into_cash(live):
+    window = live.settled(**METERED | {"reading_seconds": DAY})
+    live.now += DAY // 2
+    window.send(UTILITY, "post_readings", [(ANN, -60_000)])
+    debt, (free, _) = live.view("debts", ANN, UTILITY), live.funds(ANN)
+    live.send(ANN, "agree_bills", 100, 0)
+    for amount in (-debt, 0, -debt, 100):
+        bill(live, amount)
+    assert (live.funds(ANN)[0], live.view("debts", ANN, UTILITY)) == (free - 100, debt)
 
 
 @pytest.mark.parametrize(

@@ -64,10 +64,33 @@ def test_a_key_that_has_passed_an_account_on_has_no_hold_on_it(live):
 def test_only_a_key_without_an_account_can_take_one(live):
     move(live, BOB, BOB, NEW_KEY)
     live.send(OPERATOR, "admit", STRANGER, "stranger", 1)
-    for key in (NEW_KEY, STRANGER):
+    live.fund(ORACLE, 1)
+    for key in (NEW_KEY, STRANGER, ORACLE):
         live.send(ANN, "offer_key", key)
         with refused("take: key has an account"):
             live.send(key, "take_account", ANN)
+
+
+def test_a_key_that_serves_an_account_has_none_of_its_own(live):
+    live.send(NEW_KEY, "offer_key", NEWER_KEY)
+    move(live, ANN, ANN, NEW_KEY)
+    with refused("take: not offered"):
+        live.send(NEWER_KEY, "take_account", NEW_KEY)
+    with refused("admit: another account's key"):
+        live.send(OPERATOR, "admit", NEW_KEY, "new", 1)
+    live.send(OPERATOR, "admit", ANN, ANN, 1)
+
+
+def test_the_utility_s_key_and_account_never_part(live):
+    move(live, ANN, ANN, NEW_KEY)
+    for utility in (ANN, NEW_KEY):
+        with refused("parties: utility's key has moved"):
+            live.send(OPERATOR, "name_parties", OPERATOR, utility, ORACLE)
+    live.send(OPERATOR, "name_parties", OPERATOR, STRANGER, ORACLE)
+    for account, key in ((STRANGER, NEWER_KEY), (BOB, STRANGER)):
+        live.send(account, "offer_key", key)
+        with refused("take: the utility keeps its key"):
+            live.send(key, "take_account", account)
 
 
 def test_the_operator_s_word_moves_an_account_only_after_the_delay(live):

@@ -88,6 +88,7 @@ def signature_of(owner, typed):
 @pytest.mark.parametrize("function", signing.SIGNABLE)
 def test_a_signed_call_does_what_its_signer_s_own_would_and_needs_its_signature(live, function):
     Street(live)
+    live.send(ANN, "set_cap", CAP)
     live.open().bid(ANN, STEPS)
     call = function, *CALLS[function]
     assert outcome(live, STRANGER, "relay", *live.signed(ANN, *call)) == outcome(live, ANN, *call)

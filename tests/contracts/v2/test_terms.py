@@ -48,6 +48,7 @@ STEP = 1_000, 250_000
         ({"challenge_seconds": limits.MAX_WAIT_SECONDS + 1}, "bad period"),
         ({"buy_zones": 0}, "bad number of zones"),
         ({"sell_zones": limits.MAX_ZONES + 1}, "bad number of zones"),
+        ({"challenge_seconds": 121}, "lead too short"),
         ({"bidding_seconds": 7_700}, "bidding has begun"),
         ({"clock": [(5, 0), (5, 0)]}, "bad clock"),
         ({"clock": [(2**37, 0)]}, "bad clock"),
@@ -93,6 +94,14 @@ def test_a_change_reaches_no_window_whose_bidding_has_begun(live):
     Street(live, first_start=START + HOUR)
     starts = START - 1, START, START + HOUR, START + 9 * HOUR
     assert [live.view("terms_at", start)[0] for start in starts] == [0, 1, 3, 3]
+
+
+@pytest.mark.parametrize(("first", "least"), [(HOUR, 300), (20, 20)])
+def test_new_terms_cannot_multiply_a_cap_by_shortening_windows(live, first, least):
+    Street(live, seconds=first, challenge_seconds=120)
+    with refused("terms: windows too short"):
+        Street(live, seconds=least - 1)
+    Street(live, seconds=least)
 
 
 def test_a_window_takes_only_its_own_members_and_table(live):
@@ -215,7 +224,7 @@ def test_a_debt_to_a_former_utility_keeps_an_order_out(live, owes_both):
     live.send(OPERATOR, "name_parties", OPERATOR, STRANGER, ORACLE)
     charge(live, ANN, FUNDS + 1)
     live.send(OPERATOR, "name_parties", OPERATOR, UTILITY, ORACLE)
-    charge(live, ANN, FUNDS + 1 + owes_both)
+    charge(live, ANN, int(owes_both))
     live.fund(ANN)
     street = Street(live)
     street.order(ANN, [STEP])
@@ -236,6 +245,11 @@ def test_a_one_off_bid_replaces_the_order_in_its_window_alone(live):
     street.order(ANN, [STEP])
     live.send(ANN, "bid_once", START + 2 * HOUR, True, 1, [(5, 6)])
     live.send(ANN, "bid_once", START, False, 9, [])
+    live.send(SAM, "bid_once", START, True, 0, [])
+    live.now = START - 3_301
+    with refused("order: too early without a cap"):
+        live.send(BOB, "bid_once", START, False, 0, [STEP])
+    live.now += 1
     live.send(BOB, "bid_once", START, False, 0, [STEP])
     street.order(ANN, [STEP])
     found = [street.bids(START + hours * HOUR) for hours in range(4)]

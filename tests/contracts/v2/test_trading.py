@@ -118,6 +118,18 @@ def test_a_member_that_acts_after_the_close_cannot_hold_up_the_others(live, stre
     assert live.gains()[ANN] < 0
 
 
+def test_a_fee_counts_as_its_payer_s_act_and_a_gift_does_not(live, street):
+    live.send(BOB, "agree_fee", STRANGER, 0, FUNDS, 1)
+    street.close()
+    live.send_token(OPERATOR, "mint", STRANGER, 1)
+    live.send_token(STRANGER, "approve", live.market, 1)
+    live.send(STRANGER, "deposit_for", BOB, 1)
+    with refused("trade: may not be left out"):
+        street.bids(left_out=0b10)
+    live.send(STRANGER, "collect_fees", [ANN, BOB])
+    assert list(street.bids(left_out=0b10)) == [ANN, SAM, SUE]
+
+
 @pytest.mark.parametrize("oracle_approves", [False, True])
 def test_the_approver_trades_a_window_once_between_its_close_and_its_start(live, oracle_approves):
     street = Street(live, oracle_approves=oracle_approves).with_orders()
@@ -169,6 +181,7 @@ def test_a_rehearsal_plays_any_date_at_once(rehearsal):
 
 def test_a_sealed_bid_takes_part_beside_standing_orders_and_one_off_bids(live):
     street = Street(live).with_orders({ANN: ([(1, 1)], 0), SAM: BIDS[SAM], SUE: BIDS[SUE]})
+    live.relay(BOB, "set_cap", FUNDS)
     live.relay(BOB, "bid_once", START, False, 5_000, BIDS[BOB][0])
     window = street.open()
     assert list(window.record.bids) == list(TRADERS)
