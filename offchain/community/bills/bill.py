@@ -9,7 +9,7 @@ from offchain.community import accounts
 from offchain.community.types import Community, Member, next_month
 from offchain.units import MILLION
 
-Item = Literal["bought", "tariff", "sold", "fee"]
+Item = Literal["bought", "tariff", "sold", "fee", "shortfall", "surplus"]
 Kind = Literal["bill", "credit note", "correction"]
 
 CENT = MILLION // 100
@@ -36,7 +36,10 @@ class Party:
 
 @dataclass(frozen=True)
 class Usage:
-    """The member's month at its meters. `savings_cents` is before the fee and VAT."""
+    """The member's month at its meters. `savings_cents` is before the fee and VAT.
+
+    One that has traded ahead has `ahead_wh` and `retailer_wh`, each as bought and sold.
+    """
 
     meters: tuple[str, ...] = ()
     import_wh: int = 0
@@ -46,6 +49,8 @@ class Usage:
     windows: int = 0
     missing: int = 0
     estimated: int = 0
+    ahead_wh: tuple[int, ...] = ()
+    retailer_wh: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -113,7 +118,7 @@ def money_text(cents: int) -> str:
     return f"{'-' * (cents < 0)}{abs(cents) // 100}.{abs(cents) % 100:02}"
 
 
-def _line(item: Item, shared: accounts.Line, sign: int) -> Line:
+def energy_line(item: Item, shared: accounts.Line, sign: int) -> Line:
     """The amount comes from the figures as printed, so that a member can check it."""
     energy_wh = rounded(shared.micro_kwh, 1000)
     return Line(
@@ -125,9 +130,9 @@ def draft(community: Community, member: Member, month: accounts.Statement, today
     """A member's bill for a whole month, with no number yet."""
     billing, first = community.billing, date.fromisoformat(f"{month.month}-01")
     lines = (
-        _line("bought", month.bought, 1),
-        _line("tariff", month.tariff, 1),
-        _line("sold", month.sold, -1),
+        energy_line("bought", month.bought, 1),
+        energy_line("tariff", month.tariff, 1),
+        energy_line("sold", month.sold, -1),
         Line("fee", 0, 0, rounded(billing.fee_per_month, CENT)),
     )
     rate = billing.vat if member.vat is None else member.vat

@@ -1,11 +1,11 @@
 """What `peerwatt bill` does: issue what is due for a month, and write all of its bills."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from offchain.community.accounts import settle
 from offchain.community.bills.bill import Bill, draft, money_text, still_to_issue
@@ -20,6 +20,15 @@ from offchain.tables.files import files_in
 from offchain.tables.findings import Warn, listed, quoted
 
 
+class Drafts(NamedTuple):
+    """A month's bills with no numbers yet, and by a member's name the readings behind its own."""
+
+    community: Community
+    month: str
+    bills: Sequence[Bill]
+    readings: Callable[[str], str]
+
+
 def bill_month(
     folder: Path,
     month: str,
@@ -29,17 +38,37 @@ def bill_month(
     warn: Warn | None = None,
 ) -> dict[str, Any]:
     """All the month's bills, first ones and corrections, whether issued now or before."""
-    month, record = read_month(month), Record(folder)
+    month = read_month(month)
     inside = files_in(folder) if folder.is_dir() else []
     if not any(path.name.lower().split(".")[0] == "meters" for path in inside):
         problem = "this is not a folder with meters.csv or meters/"
         remedy = "Put the exports in its meters/, since bills are recorded beside them."
         raise InputError(Fault(problem, remedy, str(folder)))
     community = read_community([folder], replace(options, first=month, last=month), warn)
+    accounts, today = settle(community), datetime.now(community.zone).date()
+    places = {member.name: place for place, member in enumerate(community.members)}
+    drafts = [
+        draft(community, community.members[places[statement.member]], statement, today)
+        for statement in accounts.statements
+    ]
+
+    def readings(name: str) -> str:
+        return readings_csv(community, accounts, places.get(name))
+
+    return issue(
+        Drafts(community, month, drafts, readings), Record(folder), out, with_readings, warn
+    )
+
+
+def issue(
+    drafts: Drafts, record: Record, out: Path, with_readings: bool = False, warn: Warn | None = None
+) -> dict[str, Any]:
+    """Record what the drafts add to the month's bills, and write all of those into `out`."""
+    community, month = drafts.community, drafts.month
     out.mkdir(parents=True, exist_ok=True)
     with record.locked(month):
         earlier = record.bills(month)
-        new = _issue(community, month, earlier, record, out)
+        new = _issue(drafts, earlier, record, out)
         bills = earlier + new
         for bill in bills:
             if not (out / file_name(bill)).exists():
@@ -67,24 +96,17 @@ def file_name(bill: Bill) -> str:
     return f"{bill.number}-{name}".rstrip("-") + ".pdf"
 
 
-def _issue(
-    community: Community, month: str, earlier: list[Bill], record: Record, out: Path
-) -> list[Bill]:
+def _issue(given: Drafts, earlier: list[Bill], record: Record, out: Path) -> list[Bill]:
+    community, month, drafts, readings = given
     if earlier and earlier[-1].currency not in ("", community.currency):
         problem = f"{month} was billed in {quoted(earlier[-1].currency)}"
         raise InputError(Fault(problem, "Keep that currency for its corrections."))
-    accounts, today = settle(community), datetime.now(community.zone).date()
-    places = {member.name: place for place, member in enumerate(community.members)}
-    drafts = [
-        draft(community, community.members[places[statement.member]], statement, today)
-        for statement in accounts.statements
-    ]
     if not any(bill.usage.missing < bill.usage.windows for bill in drafts):
         raise InputError(Fault(f"no member has a reading in {month}", "Check --month."))
-    new = still_to_issue(earlier, drafts, today)
+    new = still_to_issue(earlier, drafts, drafts[0].issued)
     _check_numbers(new, out, record)
     for bill in new:
-        record.keep_readings(bill, readings_csv(community, accounts, places.get(bill.member.name)))
+        record.keep_readings(bill, readings(bill.member.name))
     if new:
         record.keep(month, earlier + new)
     return new

@@ -38,7 +38,14 @@ _ITEMS = {
     "tariff": "Grid tariff on that energy",
     "sold": "Energy sold to members",
     "fee": "Membership fee",
+    "shortfall": "Sold ahead and not fed in",
+    "surplus": "Bought ahead and not used",
 }
+_AHEAD = (
+    "Trades ahead were paid on the ledger, and are not billed again. What you traded and did not "
+    "deliver or use was shared like other energy, and the utility took the rest, as billed above."
+)
+_AHEAD_SHARES = [0.18, 0.21, 0.21, 0.17, 0.23]
 _FLUSH = [
     ("VALIGN", (0, 0), (-1, -1), "TOP"),
     ("FONT", (0, 0), (-1, -1), _REGULAR, 9.5, 14),
@@ -202,10 +209,16 @@ def _month(bill: Bill) -> list[Any]:
         ("Fed in, kWh", usage.export_wh, shared.get("sold", 0)),
     ):
         rows.append([label, _kwh(metered), _kwh(own), _kwh(metered - own)])
+    if usage.ahead_wh:
+        rows[0][2:3] = "Traded ahead", "Shared"
+        for row, ahead, rest in zip(rows[1:], usage.ahead_wh, usage.retailer_wh, strict=True):
+            row[2:] = _kwh(ahead), row[2], _kwh(rest)
     effect = "saved you" if usage.savings_cents >= 0 else "cost you"
+    cause = "Trading and sharing" if usage.ahead_wh else "Sharing"
     notes = [
-        f"Sharing {effect} {_money(abs(usage.savings_cents), bill)}, before the fee and VAT. "
+        f"{cause} {effect} {_money(abs(usage.savings_cents), bill)}, before the fee and VAT. "
         "Your retailer bills the energy that was not shared. A price that varied is the mean.",
+        *([_AHEAD] if usage.ahead_wh else []),
         _coverage(bill),
         f"Meters: {', '.join(usage.meters)}" if usage.meters else "",
     ]
@@ -214,7 +227,7 @@ def _month(bill: Bill) -> list[Any]:
         ("TEXTCOLOR", (0, 0), (-1, 0), _MUTED),
         ("LINEBELOW", (0, 0), (-1, 0), 0.6, _RULE),
     )
-    table = _table(rows, [0.28, 0.24, 0.24, 0.24], *style)
+    table = _table(rows, _AHEAD_SHARES if usage.ahead_wh else [0.28, 0.24, 0.24, 0.24], *style)
     return [
         _text("Your month", _HEADING),
         table,

@@ -93,7 +93,8 @@ def _bill(stored: dict[str, Any], number: str) -> Bill:
     values |= {key: date.fromisoformat(stored[key]) for key in ("issued", "first", "last")}
     values |= {key: Party(**stored[key]) for key in ("issuer", "member")}
     values["lines"] = tuple(Line(**line) for line in stored["lines"])
-    values["usage"] = Usage(**stored["usage"] | {"meters": tuple(stored["usage"]["meters"])})
+    listed = {key: tuple(each) for key, each in stored["usage"].items() if isinstance(each, list)}
+    values["usage"] = Usage(**stored["usage"] | listed)
     bill = Bill(**values)
     if (bill.number, bill.total_cents) != (number, total_cents):
         raise ValueError(f"bill {number} is missing or does not add up")

@@ -12,26 +12,27 @@ from offchain.community.types import Community, Reading
 from offchain.tables.writing import write_csv
 from offchain.units import decimal_text
 
-_ITEMS = get_args(Item)
-_COLUMNS = (
-    *("number", "date", "month", "member", "kind", "corrects", "bought_kwh", "sold_kwh", *_ITEMS),
-    *("net", "vat_rate", "vat", "total", "currency", "file"),
-)
+_FIRST_COLUMNS = "number", "date", "month", "member", "kind", "corrects", "bought_kwh", "sold_kwh"
+_LAST_COLUMNS = "net", "vat_rate", "vat", "total", "currency", "file"
+_MISSES = "shortfall", "surplus"
 _READINGS = "time,import_kwh,export_kwh,bought_kwh,sold_kwh,reading\n"
 
 
 def write_bookkeeping(path: Path, bills: Sequence[Bill], files: Sequence[str]) -> None:
     """A correction's row holds differences, so every column of figures can be summed."""
-    write_csv(path, _COLUMNS, map(_row, bills, files))
+    has_misses = any(line.item in _MISSES for bill in bills for line in bill.lines)
+    items = [item for item in get_args(Item) if has_misses or item not in _MISSES]
+    rows = (_row(bill, file, items) for bill, file in zip(bills, files, strict=True))
+    write_csv(path, (*_FIRST_COLUMNS, *items, *_LAST_COLUMNS), rows)
 
 
-def _row(bill: Bill, file: str) -> list[object]:
-    lines = {item: [line for line in bill.lines if line.item == item] for item in _ITEMS}
+def _row(bill: Bill, file: str, items: Sequence[Item]) -> list[object]:
+    lines = {item: [line for line in bill.lines if line.item == item] for item in items}
     energies = (sum(line.energy_wh for line in lines[item]) for item in ("bought", "sold"))
     return [
         *(bill.number, bill.issued, bill.month, bill.member.name, bill.kind, bill.corrects),
         *(decimal_text(1000 * energy_wh) for energy_wh in energies),
-        *(money_text(sum(line.cents for line in lines[item])) for item in _ITEMS),
+        *(money_text(sum(line.cents for line in lines[item])) for item in items),
         *(money_text(bill.net_cents), decimal_text(bill.vat_rate), money_text(bill.vat_cents)),
         *(money_text(bill.total_cents), bill.currency, file),
     ]

@@ -1,0 +1,1 @@
+"""A live market for a community, run from one folder."""

@@ -1,0 +1,80 @@
+"""The agent's part: it admits members, relays their calls and clears their sealed bids."""
+
+from functools import cached_property
+
+from eth_account.signers.local import LocalAccount
+
+from offchain.chain.keys import load_key
+from offchain.errors import InputError
+from offchain.ledger.client import TEST_TOKENS, MarketClient
+from offchain.parties import recovery
+from offchain.parties.following import Watcher
+from offchain.parties.keeper import Keeper
+from offchain.parties.oracle import Oracle
+from offchain.parties.relay import Relay
+from offchain.pilot.folder import PilotFolder, Settings
+
+PARTIES = "operator", "oracle", "relay"
+
+
+def has_play_money(market: MarketClient) -> bool:
+    return market.chain.code(market.token.address) in TEST_TOKENS
+
+
+class Agent:
+    def __init__(self, folder: PilotFolder, settings: Settings, market: MarketClient) -> None:
+        self.folder, self.settings, self.market = folder, settings, market
+
+    @cached_property
+    def keys(self) -> dict[str, LocalAccount]:
+        return {party: load_key(self.folder.key(party)) for party in PARTIES}
+
+    @cached_property
+    def relay(self) -> Relay:
+        return Relay(self.market, self.keys["relay"])
+
+    def watcher(self) -> Watcher:
+        keeper = Keeper(self.market, self.keys["oracle"])
+        oracle = Oracle(self.market, self.keys["oracle"])
+        duties = keeper.cancel_if_pointless, keeper.seat_members, oracle.act, keeper.act
+        return Watcher(self.market, duties)
+
+    def admit(self, name: str, address: str, limit_w: int) -> None:
+        """A try that was cut short may be made again, with the same address."""
+        market, operator = self.market, self.keys["operator"]
+        if (known := market.addresses().get(name)) not in (None, address):
+            raise InputError(f"{name} has joined already, with another key.")
+        officers = {market.view(role) for role in ("operator", "utility", "oracle")}
+        is_taken = address in market.names() or market.view("account_of", address) != address
+        if known is None and (is_taken or address in officers):
+            raise InputError("This key has an account here, or has had one. Use a new key.")
+        calls = [] if known else [market.call(operator, "admit", address, name, limit_w)]
+        gift = self.settings.play_money * has_play_money(market)
+        if gift and not (known and market.account(address).free):
+            units = gift * market.token_units
+            calls += [
+                market.token.call(operator, "mint", operator.address, units),
+                market.token.call(operator, "approve", market.address, units),
+                market.call(operator, "deposit_for", address, gift),
+            ]
+        market.chain.send(calls)
+
+    def suspend(self, name: str) -> None:
+        """It trades ahead no more. Its money stays its own, and its meter still shares."""
+        address = self._address(name)
+        if self.market.account(address).standing == "active":
+            self.market.send(self.keys["operator"], "suspend", address)
+
+    def reinstate(self, name: str) -> None:
+        address = self._address(name)
+        limit_w = self.market.account(address).limit_w
+        self.market.send(self.keys["operator"], "admit", address, name, limit_w)
+
+    def recover(self, name: str, key: str) -> None:
+        """Offer the account to a new key. The old one may refuse, for the market's delay."""
+        recovery.recover(self.market, self.keys["operator"], self._address(name), key)
+
+    def _address(self, name: str) -> str:
+        if (address := self.market.addresses().get(name)) is None:
+            raise InputError(f"{name[:80]} has not joined.")
+        return address

@@ -1,0 +1,82 @@
+"""A pilot's bills: a community's, with two more lines for trades that were missed."""
+
+from dataclasses import replace
+from datetime import date, datetime, time
+from typing import Any
+
+import numpy as np
+
+from offchain.community import accounts
+from offchain.community.bills.bill import CENT, Bill, draft, energy_line, rounded, vat_on
+from offchain.community.bills.issuing import Drafts, issue
+from offchain.community.bills.record import read_month
+from offchain.community.pool import Reals
+from offchain.community.types import next_month
+from offchain.errors import InputError
+from offchain.parties.community_bills import month_period
+from offchain.pilot.pilot import Pilot
+from offchain.pilot.reckoning import Reckoning
+from offchain.tables.findings import Warn
+from offchain.units import MILLION
+
+
+def ends_at(pilot: Pilot, month: str) -> int:
+    """When the month is over both here and in UTC, by which the ledger knows it."""
+    following = next_month(date.fromisoformat(f"{month}-01"))
+    local = datetime.combine(following, time(), pilot.timezone)
+    return max(int(local.timestamp()), month_period(month)[1])
+
+
+def issue_bills(pilot: Pilot, month: str, warn: Warn | None = None) -> dict[str, Any]:
+    """Issue what is due for a month, and post it. Again, it adds only corrections."""
+    month, utility, now = read_month(month), pilot.utility, pilot.market.chain.now()
+    if now < (end := ends_at(pilot, month)):
+        moment = f"{datetime.fromtimestamp(end, pilot.timezone):%Y-%m-%d %H:%M}"
+        raise InputError(f"{month} can be billed once it is over, from {moment}.")
+    books, today = pilot.books, datetime.fromtimestamp(now, pilot.timezone).date()
+    reckoning = books.reckoning(month)
+    community = reckoning.metered
+    if community.currency not in ("", pilot.currency):
+        raise InputError(f"The prices are in {community.currency}, the market in {pilot.currency}.")
+    billed = [m.name for m in community.members if m.meters and m.name in reckoning.statements]
+    bills = [replace(_draft(reckoning, name, today), currency=pilot.currency) for name in billed]
+    drafts = Drafts(
+        replace(community, currency=pilot.currency), month, bills, reckoning.readings_csv
+    )
+    result = issue(drafts, books.record, utility.bills_folder, warn=warn)
+    utility.post_bills(month)
+    refusals = utility.unposted[month]
+    return result | {
+        "bills": [b | {"not_posted": refusals.get(b["member"])} for b in result["bills"]]
+    }
+
+
+def _draft(reckoning: Reckoning, name: str, today: date) -> Bill:
+    place, community = reckoning.places[name], reckoning.metered
+    bill = draft(community, community.members[place], reckoning.statements[name], today)
+    if not any(table[:, place].any() for table in reckoning.ahead):
+        return bill
+    short, unused = (
+        _total(kwh[:, place], np.broadcast_to(price, kwh.shape)[:, place])
+        for kwh, price in zip(reckoning.misses, reckoning.miss_prices, strict=True)
+    )
+    misses = energy_line("shortfall", short, 1), energy_line("surplus", unused, -1)
+    lines = (*bill.lines, *(line for line in misses if line.energy_wh))
+    lines = tuple(sorted(lines, key=lambda line: line.item == "fee"))
+    month = reckoning.month(name, 0)
+    usage = replace(
+        bill.usage,
+        import_wh=month.import_wh,
+        export_wh=month.export_wh,
+        savings_cents=rounded(month.savings, CENT),
+        ahead_wh=(month.bought_ahead_wh, month.sold_ahead_wh),
+        retailer_wh=tuple(round(kwh[:, place].sum() * 1000) for kwh in reckoning.retailer),
+    )
+    return replace(bill, lines=lines, vat_cents=vat_on(lines, bill.vat_rate), usage=usage)
+
+
+def _total(kwh: Reals, prices: Reals) -> accounts.Line:
+    energy, money = float(kwh.sum()), float((kwh * prices).sum())
+    return accounts.Line(
+        round(energy * MILLION), round(money / energy) if energy else 0, round(money)
+    )

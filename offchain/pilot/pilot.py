@@ -1,0 +1,169 @@
+"""An open pilot: all that its pages and commands are given."""
+
+import secrets
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from datetime import tzinfo
+from functools import cached_property
+from pathlib import Path
+
+from contracts.limits import MAX_MEMBERS
+from offchain.chain.addresses import parse_address
+from offchain.chain.new_files import write_new
+from offchain.errors import InputError
+from offchain.ledger.index import Index
+from offchain.ledger.location import Location
+from offchain.ledger.opening import open_ledger
+from offchain.parties.following import Watcher
+from offchain.pilot.agent import Agent, has_play_money
+from offchain.pilot.books import Books
+from offchain.pilot.folder import PilotFolder, Role
+from offchain.pilot.invitations import Invitations
+from offchain.pilot.roll import member_name
+from offchain.pilot.types import Invitation, Member
+from offchain.pilot.utility import PilotUtility
+
+DEFAULT_URL = "http://127.0.0.1:8000"
+ORGANISER_LINK_SECONDS = 86_400
+
+
+class Pilot:
+    """`roles` is as typed, and by default those whose keys are in the folder.
+
+    `place` has what the folder does not remember of a node.
+    """
+
+    def __init__(self, path: Path, roles: str | None = None, place: Location | None = None) -> None:
+        self.folder = PilotFolder(path)
+        self.settings = self.folder.settings()
+        self.roles: tuple[Role, ...] = self.folder.roles(roles)
+        self.own = self.folder.of(self.roles[0])
+        self.invitations = Invitations(self.own / "invitations.sqlite")
+        self.ledger = open_ledger(replace(place or Location(), folder=self.folder.ledger))
+        self.market = self.ledger.market
+        self.index = Index(self.market, self.ledger.index_path)
+        self.books = Books(self.folder, self.settings, self.market)
+        self.watchers: dict[Role, Watcher] = {}
+        self.visitors: Sequence[str] = ()  # The names that anyone may take, in the demo.
+        self.has_explorer = True
+        self._accepting = threading.Lock()
+
+    def close(self) -> None:
+        self.index.close()
+        self.ledger.close()
+
+    @property
+    def name(self) -> str:
+        return self.books.setup().name
+
+    @property
+    def timezone(self) -> tzinfo:
+        return self.books.setup().timezone
+
+    @property
+    def currency(self) -> str:
+        return self.market.currency
+
+    @property
+    def is_demo(self) -> bool:
+        return bool(self.visitors)
+
+    @cached_property
+    def play_money(self) -> bool:
+        return has_play_money(self.market)
+
+    @cached_property
+    def url(self) -> str:
+        """Where the portal is reached: as stated, or else where it was last served."""
+        last = self.own / "address"
+        return self.settings.url or (last.read_text() if last.exists() else "") or DEFAULT_URL
+
+    def listens_at(self, url: str) -> None:
+        (self.own / "address").write_text(url)
+        self.url = self.settings.url or url
+
+    @cached_property
+    def secret(self) -> bytes:
+        """What the portal signs its cookies with."""
+        with suppress(FileExistsError):
+            write_new(self.own / "secret", secrets.token_bytes(32), 0o600)
+        return (self.own / "secret").read_bytes()
+
+    @cached_property
+    def agent(self) -> Agent:
+        self._require("agent")
+        return Agent(self.folder, self.settings, self.market)
+
+    @cached_property
+    def utility(self) -> PilotUtility:
+        self._require("utility")
+        return PilotUtility(self.folder, self.settings, self.market, self.books)
+
+    def _require(self, role: Role) -> None:
+        if role not in self.roles:
+            raise InputError(f"That is the {role}'s to do, and its keys are not in use here.")
+
+    def start(self) -> None:
+        """Unlock the keys of this pilot's roles, and set up their services."""
+        self.books.setup()
+        for role in self.roles:
+            self.watchers[role] = (self.agent if role == "agent" else self.utility).watcher()
+
+    def members(self) -> list[Member]:
+        names = self.market.names().items()
+        return [Member(n, address, self.market.account(address).standing) for address, n in names]
+
+    def member(self, address: str) -> Member | None:
+        standing = self.market.account(address).standing
+        if standing == "not admitted":
+            return None
+        return Member(self.market.names([address])[address], address, standing)
+
+    def invite(self, name: str, recover: bool = False) -> str:
+        """A link by which this member joins, or with `recover` gets a new key."""
+        self._require("agent")
+        joined = self.market.addresses()
+        name = member_name(name, [*joined, *self.books.setup().members])
+        if recover != (name in joined):
+            lost = "If its key is lost, give it a recovery link."
+            raise InputError(f"{name} has not joined." if recover else f"{name} has joined. {lost}")
+        if not recover:
+            _check_room(len(joined))
+        seconds = self.settings.invitation_days * 86_400
+        return self.link(self.invitations.issue(name, "recover" if recover else "join", seconds))
+
+    def organiser_link(self) -> str:
+        return self.link(self.invitations.issue("", "organiser", ORGANISER_LINK_SECONDS))
+
+    def link(self, token: str) -> str:
+        return f"{self.url}/portal/join/{token}"
+
+    def visitor_token(self) -> str:
+        """An invitation to a home of the demo, and if possible to one that nobody is looking at."""
+        joined, asked = self.market.addresses(), self.invitations.unused()
+        expiries = {each.name: each.expires_at for each in asked}
+        if not (free := [name for name in self.visitors if name not in joined]):
+            raise InputError("No home is open to visitors. Ask the organiser for an invitation.")
+        return self.invitations.issue(min(free, key=lambda n: expiries.get(n, 0)), "join", 3600)
+
+    def invitation(self, token: str) -> Invitation:
+        """Raises `InputError` if the link is unknown, used or expired."""
+        return self.invitations.find(token)
+
+    def accept(self, token: str, address: str) -> None:
+        """Use a link up, for the key at `address`, whose holder the caller has checked."""
+        with self._accepting:
+            name, kind, _ = self.invitations.find(token)
+            if kind == "recover":
+                self.agent.recover(name, parse_address(address, "The key"))
+            elif kind == "join":
+                _check_room(len(self.market.addresses().keys() - {name}))
+                self.agent.admit(name, parse_address(address, "The key"), self.settings.max_kw)
+            self.invitations.use(token, address)
+
+
+def _check_room(joined: int) -> None:
+    if joined >= MAX_MEMBERS:
+        raise InputError(f"A pilot holds {MAX_MEMBERS} members, and this one is full.")

@@ -1,0 +1,110 @@
+"""The pilot's community without its readings: members, prices and network."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, tzinfo
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from offchain.cases.feeder import Feeder
+from offchain.community.members import read_roll
+from offchain.community.prices import PriceFiles, check_prices, read_tariffs, utility_prices
+from offchain.community.reading import _read_feeder
+from offchain.community.settings import Options, read_settings
+from offchain.community.types import Billing, Community, Member, Windows
+from offchain.errors import InputError
+from offchain.grid.phases import check_phases
+from offchain.meters.vocabulary import Direction
+from offchain.tables.findings import BadValueError, Report, quoted
+from offchain.tables.settings import Settings
+from offchain.tables.table import Folder
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """`members` are those of `members.csv`, whether or not they have joined."""
+
+    folder: Folder
+    settings: Settings
+    feeder: Feeder
+    members: Mapping[str, Member]
+    directions: Mapping[str, Direction]
+    prices: PriceFiles
+
+    @property
+    def name(self) -> str:
+        return str(self.settings.values.get("name") or "Community")
+
+    @property
+    def currency(self) -> str:
+        return str(self.settings.values.get("currency") or self.prices.currency)
+
+    @property
+    def timezone(self) -> tzinfo:
+        zone: tzinfo = self.settings.values.get("timezone", UTC)
+        return zone
+
+    def with_names(self, names: Iterable[str]) -> list[Member]:
+        """The listed members, and then these others on the common terms."""
+        return [*self.members.values(), *(Member(n) for n in names if n not in self.members)]
+
+    def community(
+        self, members: Sequence[Member], windows: Windows, known: NDArray[np.uint8] | None = None
+    ) -> Community:
+        """With no energy yet. Prices are needed only where `known` has a reading."""
+        shape, values = (windows.count, len(members)), self.settings.values
+        known = np.zeros(shape, np.uint8) if known is None else known
+        folder = replace(self.folder, report=Report())
+        settings = replace(self.settings, report=folder.report)
+        tariff, zones = read_tariffs(folder, members, settings)
+        prices = utility_prices(self.prices, members, windows, known, settings, Options())
+        return Community(
+            self.name,
+            self.currency,
+            tuple(members),
+            windows,
+            np.zeros(shape),
+            np.zeros(shape),
+            known,
+            prices[0],
+            prices[1],
+            tariff,
+            values.get("price", "middle"),
+            zones,
+            self.feeder.network,
+            Billing(**settings.section("billing")),
+        )
+
+    def place(self, member: Member) -> Member:
+        """The member with its bus as the network spells it. Raises if it cannot be there."""
+        feeder = self.feeder
+        if member.bus is None or feeder.network is None or feeder.buses is None:
+            return member
+        try:
+            bus = feeder.buses.read(member.bus)
+            if bus in feeder.dead_buses:
+                raise BadValueError(f"bus {quoted(bus)} has no path to the substation", "")
+            check_phases(feeder.network, bus, member.phases)
+        except BadValueError as error:
+            raise InputError(error.at(member.name)) from None
+        return replace(member, bus=bus)
+
+
+def read_setup(path: Path) -> Setup:
+    folder = Folder(path, Report())
+    settings = read_settings(folder, Options())
+    folder = replace(folder, code_page=settings.values.get("encoding"))
+    feeder = _read_feeder(folder, settings)
+    roll = read_roll(folder, feeder, settings.values.get("timezone", UTC))
+    prices, members = PriceFiles(folder, settings), [member for member, _ in roll.listed]
+    folder.report.raise_faults()
+    check_prices(prices, members, settings, Options())
+    read_tariffs(folder, members, settings)
+    setup = Setup(folder, settings, feeder, {m.name: m for m in members}, roll.directions, prices)
+    for member in members:
+        with folder.report.gathering():
+            setup.place(member)
+    folder.report.raise_faults()
+    return setup

@@ -1,0 +1,104 @@
+"""The utility's part: it posts terms, approves trades, and bills. It opens no sealed bid."""
+
+import threading
+from collections.abc import Hashable
+from functools import cached_property
+
+from eth_account.signers.local import LocalAccount
+
+from contracts.limits import MAX_START
+from offchain.chain.keys import load_key
+from offchain.errors import InputError
+from offchain.ledger.client import MarketClient
+from offchain.ledger.grid_store import Networks
+from offchain.market.models import Model
+from offchain.parties import billing
+from offchain.parties.approver import Approver
+from offchain.parties.community_bills import month_charges, month_period
+from offchain.parties.following import Watcher
+from offchain.parties.keeper import Keeper
+from offchain.parties.scheduled_windows import ScheduledWindows
+from offchain.parties.standing_terms import StandingTerms, Timing
+from offchain.parties.utility import Rules, Utility
+from offchain.pilot.books import Books
+from offchain.pilot.folder import PilotFolder, Settings
+from offchain.pilot.terms import case_of
+
+_POSTING_SECONDS = 60
+
+
+class PilotUtility:
+    def __init__(
+        self, folder: PilotFolder, settings: Settings, market: MarketClient, books: Books
+    ) -> None:
+        self.folder, self.settings, self.market, self.books = folder, settings, market, books
+        self.networks = Networks(folder.of("utility") / "networks")
+        self.bills_folder = folder.of("utility") / "bills"
+        self.unposted: dict[str, dict[str, str]] = {}  # By month and member: why.
+        self._posting = threading.Lock()
+        self._terms: tuple[Hashable, StandingTerms] | None = None
+        self._looked_at: Hashable = None
+        self._post_at = 0
+        self._agreements = -1
+
+    @cached_property
+    def key(self) -> LocalAccount:
+        key = load_key(self.folder.key("utility"))
+        if (named := self.market.view("utility")) != key.address:
+            raise InputError(f"The market's utility is {named}, and this key is {key.address}.")
+        return key
+
+    def watcher(self) -> Watcher:
+        model = Model(min(Model.time_limit_s, self.settings.lead_seconds / 4))
+        approver = Approver(self.market, self.key, self.networks, model.decide)
+        keeper = Keeper(self.market, self.key)
+        duties = keeper.cancel_if_pointless, approver.act, keeper.act_if_late
+        chores = ScheduledWindows(approver).act, self.keep_terms, self.keep_bills_posted
+        return Watcher(self.market, duties, *chores)
+
+    def keep_terms(self, _now: int) -> str | None:
+        """Seat those who have joined, at the prices that the community's files now give."""
+        settings, start = self.settings, self._first_open_start()
+        given = setup, names = self.books.setup(), self.books.joined()
+        if not names or self._looked_at == (given, start):
+            return None
+        if self._terms is None or self._terms[0] != given:
+            case, window_at = case_of(setup, names, settings.window_seconds)
+            rules = Rules(settings.lead_seconds, settings.challenge_seconds, oracle_approves=False)
+            timing = Timing(settings.lead_seconds, settings.bidding_seconds)
+            utility = Utility(self.market, self.key, self.networks)
+            self._terms = given, StandingTerms(utility, window_at, case, rules, timing)
+        addresses = self.market.addresses()
+        is_new = self._terms[1].ensure(start, {name: addresses[name] for name in names})
+        self._looked_at = given, start
+        return f"posted terms for {len(names)} members" if is_new else None
+
+    def _first_open_start(self) -> int:
+        """The first window whose terms may still be changed."""
+        settings, now = self.settings, self.market.chain.now()
+        posted = (t.schedule for t in map(self.market.timetable_at, (now, MAX_START)) if t)
+        wait_s = settings.lead_seconds + settings.bidding_seconds
+        wait_s = max([wait_s, *(each.lead_seconds + each.bidding_seconds for each in posted)])
+        earliest = now + wait_s + settings.notice_seconds
+        return earliest + -earliest % settings.window_seconds
+
+    def post_bills(self, month: str) -> None:
+        """Put the month's issued bills on the ledger, and keep their receipts."""
+        with self._posting:
+            charges = month_charges(self.books.path, month)
+            postings = billing.post_bills(self.market, self.key, *month_period(month), charges)
+            billing.write_receipts(postings, self.books.path / "receipts", month)
+            self.unposted[month] = {n: each.refusal for n, each in postings.items() if each.refusal}
+
+    def keep_bills_posted(self, now: int) -> str | None:
+        """Finish what a stop cut short, and post for those who have agreed to bills since."""
+        if now < self._post_at:
+            return None
+        market, self._post_at = self.market, now + _POSTING_SECONDS
+        count = len(market.events(market.deployed_block, market.chain.head(), "BillsAgreed"))
+        if count != self._agreements:
+            for month in self.books.record.months():
+                if self.books.not_on_ledger(month).keys() & self.books.joined():
+                    self.post_bills(month)
+            self._agreements = count
+        return None
