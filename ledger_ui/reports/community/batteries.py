@@ -53,6 +53,8 @@ def batteries(outcome: Outcome, storage: Storage) -> Section:
     cautions = []
     if losers := sum(gain <= -MILLION // 100 for gain in storage.gains.values()):
         cautions.append(f"{losers:,} of the members would save more with no batteries running")
+    if min(gains) < 0 < everyone:
+        cautions.append("an owner loses while the community gains, so agree on how to repay it")
     charts = _days(community, planned, names)
     return Section("batteries", "Batteries", "", findings, charts, [table], cautions)
 
