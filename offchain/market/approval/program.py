@@ -12,8 +12,8 @@ import numpy as np
 from offchain.grid.equations import Flags, Indices, Reals
 from offchain.market.approval.goal import Goal, Score
 from offchain.market.approval.problem import Decision, Point, Problem
-from offchain.market.approval.rounding import branch, dive, dive_in_core
-from offchain.market.approval.solver import MIP_GAP, Deadline, Solution, Solver
+from offchain.market.approval.rounding import Core, branch, dive
+from offchain.market.approval.solver import MIP_GAP, WHOLE, Deadline, Solution, Solver
 from offchain.market.approval.tangents import PLANNED_EXCESS, Tangents
 
 # Costs are shares of the largest weight. With none at zero, nothing is cut or bought for nothing.
@@ -158,13 +158,10 @@ class Program:
         if relaxed is None or relaxed.objective >= cutoff:
             return None
         doubt = -self._solver.reduced_costs()
-        if not (self.is_large and relaxed.fractions(self._binaries).any()):
-            best = self._dive(relaxed)
-        elif thorough:
-            best = self._dive(self._fix(self._binaries, self._point_binaries))
-        else:
-            best = self._round(relaxed, doubt)
-        for _ in range(1 if self.is_large else _MOST_BRANCHINGS):
+        if self.is_large and relaxed.fractions(self._binaries).any():
+            return self._round_large(relaxed, doubt, thorough)
+        best = self._dive(relaxed)
+        for _ in range(_MOST_BRANCHINGS):
             if best and (not thorough or best.objective <= relaxed.objective * (1 + MIP_GAP)):
                 break
             branched = branch(self._solver, self._binaries, relaxed, doubt, best)
@@ -187,21 +184,35 @@ class Program:
         binaries = self._binaries[self._binaries < len(whole.values)]
         return self._dive(self._fix(binaries, whole.values[binaries].round()))
 
-    def _round(self, relaxed: Solution, doubt: Reals) -> Solution | None:
-        """Dive first among the trades that the relaxation was least sure of."""
+    def _round_large(self, relaxed: Solution, doubt: Reals, thorough: bool) -> Solution | None:
+        """Dive in a core the first time, and then branch in one from the point's own choices."""
+        own = self._dive(self._fix(self._binaries, self._point_binaries)) if thorough else None
+        if own is None:
+            rough = self._core(relaxed, relaxed, doubt).dive()
+            return (rough and self._mend(rough)) or self._dive(self._relax())
+        if own.objective <= relaxed.objective * (1 + MIP_GAP):
+            return own
+        branched = self._core(own, relaxed, doubt).branch(own)
+        mended = branched and self._mend(branched)
+        return mended if mended and mended.objective < own.objective else own
+
+    def _core(self, held: Solution, relaxed: Solution, doubt: Reals) -> Core:
+        """The trades that the relaxation was least sure of, or has otherwise than `held`."""
         problem = self._problem
         per_kw = doubt[self._cut] / self._unit_kw
         kinds = np.flatnonzero(problem.whole), np.flatnonzero(~problem.whole)
         ranked = (kind[np.argsort(-per_kw[kind], kind="stable")] for kind in kinds)
         fractional = kinds[0][relaxed.fractions(self._cut[problem.whole]) > 0]
-        trades = np.concatenate((fractional, *(each[: _CORE_TRADES // 2] for each in ranked)))
+        moved = np.flatnonzero(np.abs(held.values[self._cut] - relaxed.values[self._cut]) > WHOLE)
+        trades = np.concatenate(
+            (fractional, moved, *(each[: _CORE_TRADES // 2] for each in ranked))
+        )
         traders = np.union1d(
             problem.side_trader[np.isin(problem.side_trade, trades)], self._mode_traders
         )
         own = (columns[traders] for columns in (self._scheduled, self._backup, self._unserved))
         core = np.unique(np.concatenate((self._cut[trades], *own, self._banks, self._modes)))
-        rough = dive_in_core(self._solver, relaxed, core, self._binaries)
-        return (rough and self._mend(rough)) or self._dive(self._relax())
+        return Core(self._solver, held, core, self._binaries)
 
     def _fix(self, binaries: Indices, values: Reals | float) -> Solution | None:
         self._solver.bound(binaries, values, values)

@@ -44,42 +44,53 @@ def dive(solution: Solution | None, binaries: Callable[[], Indices], fix: Fix) -
     return solution
 
 
-def dive_in_core(
-    solver: Solver, relaxed: Solution, core: Indices, binaries: Indices
-) -> Solution | None:
-    """The same in a copy of the program that has only the `core` columns, and gains no rows.
+class Core:
+    """A copy of a program with only these columns free, and the rest held where `held` has them.
 
-    Each solve costs in proportion to the whole program, and a large one needs hundreds.
+    Each solve costs in proportion to the whole program, and rounding a large one takes hundreds.
     """
-    lp = solver.program()
-    entries = lp.a_matrix_
-    by_column = entries.format_ == highspy.MatrixFormat.kColwise
-    matrix = (csc_array if by_column else csr_array)(
-        (entries.value_, entries.index_, entries.start_), (lp.num_row_, lp.num_col_)
-    )
-    rest = relaxed.values.copy()
-    rest[core] = 0
-    kept = csr_array(matrix[:, core])
-    rows = np.flatnonzero(np.diff(kept.indptr))
-    taken, kept = (matrix @ rest)[rows], kept[rows].tocoo()
 
-    small = Solver(solver.deadline)
-    small.add_columns(np.array(lp.col_upper_)[core], np.array(lp.col_cost_)[core])
-    small.bound(np.arange(len(core)), np.array(lp.col_lower_)[core], np.array(lp.col_upper_)[core])
-    bounds = np.array(lp.row_lower_)[rows] - taken, np.array(lp.row_upper_)[rows] - taken
-    small.add_rows(*bounds, (kept.row, kept.col, kept.data))
-    outside = solver.cost(Solution(rest, 0))
+    def __init__(self, solver: Solver, held: Solution, columns: Indices, binaries: Indices) -> None:
+        lp = solver.program()
+        entries = lp.a_matrix_
+        by_column = entries.format_ == highspy.MatrixFormat.kColwise
+        matrix = (csc_array if by_column else csr_array)(
+            (entries.value_, entries.index_, entries.start_), (lp.num_row_, lp.num_col_)
+        )
+        self._columns, self._rest = columns, held.values.copy()
+        self._rest[columns] = 0
+        self._binaries = np.flatnonzero(np.isin(columns, binaries))
+        kept = csr_array(matrix[:, columns])
+        rows = np.flatnonzero(np.diff(kept.indptr))
+        taken, kept = (matrix @ self._rest)[rows], kept[rows].tocoo()
 
-    def fix(columns: Indices, values: Reals | float) -> Solution | None:
-        small.bound(columns, values, values)
-        found = small.relax()
-        return found and Solution(found.values, found.objective + outside)
+        self._solver = small = Solver(solver.deadline)
+        lower, upper = np.array(lp.col_lower_)[columns], np.array(lp.col_upper_)[columns]
+        small.bound(small.add_columns(upper, np.array(lp.col_cost_)[columns]), lower, upper)
+        bounds = np.array(lp.row_lower_)[rows] - taken, np.array(lp.row_upper_)[rows] - taken
+        small.add_rows(*bounds, (kept.row, kept.col, kept.data))
+        small.add_cost(solver.cost(Solution(self._rest, 0)))
 
-    inner = np.flatnonzero(np.isin(core, binaries))
-    if (found := dive(fix(inner[:0], 0), lambda: inner, fix)) is None:
-        return None
-    rest[core] = found.values
-    return Solution(rest, found.objective)
+    def dive(self) -> Solution | None:
+        return self._whole(dive(self._solver.relax(), lambda: self._binaries, self._fix))
+
+    def branch(self, start: Solution) -> Solution | None:
+        if (relaxed := self._solver.relax()) is None:
+            return None
+        doubt = -self._solver.reduced_costs()
+        inner = Solution(start.values[self._columns], start.objective)
+        return self._whole(branch(self._solver, self._binaries, relaxed, doubt, inner))
+
+    def _fix(self, columns: Indices, values: Reals | float) -> Solution | None:
+        self._solver.bound(columns, values, values)
+        return self._solver.relax()
+
+    def _whole(self, found: Solution | None) -> Solution | None:
+        if found is None:
+            return None
+        values = self._rest.copy()
+        values[self._columns] = found.values
+        return Solution(values, found.objective)
 
 
 def branch(

@@ -59,6 +59,9 @@ class Solver:
         self._highs.changeColsCost(len(upper), columns, costs)
         return columns
 
+    def add_cost(self, constant: float) -> None:
+        self._highs.changeObjectiveOffset(constant)
+
     def add_rows(self, lower: Reals | float, upper: Reals, *blocks: Entries) -> Indices:
         count = len(upper)
         rows, columns, values = (np.concatenate(part) for part in zip(*blocks, strict=True))

@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 import pytest
 
 from offchain.cases import read_case
+from offchain.market.approval import program, tangents
 from offchain.market.approval.goal import Goal
 from offchain.market.approval.model import curtailment_model
 from offchain.market.approval.problem import Point, Problem
@@ -74,3 +75,14 @@ def test_many_whole_trades_are_packed_as_well_as_the_milp_solved_to_optimality(t
     point = Point(problem, problem.decision(approval))
     model = curtailment_model(problem, point, point.excess > 1)
     assert 0 < assessment.objective <= 1.005 * minimum(model, model.cost)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_the_short_cuts_for_a_large_market_cost_little(seed, tmp_path, monkeypatch):
+    window = read_case(make_market(tmp_path, 600, 30, seed, zones=10)).windows[0]
+    clearing = clear(window.market)
+    monkeypatch.setattr(tangents, "_FAINT", 0)
+    exact = approved(clearing, window.grid)[1].objective
+    monkeypatch.undo()
+    monkeypatch.setattr(program, "_CORE_TRADES", 200)
+    assert 0 < approved(clearing, window.grid)[1].objective <= 1.01 * exact
