@@ -105,7 +105,8 @@ class Wallet:
         self.stage.chain.send([Call(self.stage.participants.operator, self.address, outer)])
 
     def send(self, function, *arguments):
-        self._relay(self.stage.market.address, MARKET.encode_call(function, *arguments))
+        market = self.stage.market
+        self._relay(market.address, market.interface.encode_call(function, *arguments))
 
     def seal_with_a_blank_envelope(self):
         opening = sealing.Opening(STEPS, keccak(b"salt"))
@@ -123,6 +124,18 @@ def test_a_trader_that_is_a_contract_passes_the_audit(stage):
     wallet.send("settle", 2, list(stage.record.bids))
     wallet.send("withdraw", 10**8)
     assert (stage.record.phase, len(stage.record.settled)) == (Phase.CANCELLED, 3)
+    assert api.audit(stage.folder)["fault"] is None
+
+
+def test_a_contracts_calls_of_version_2_pass_the_audit(stage):
+    wallet, oracle = Wallet(stage), stage.participants.oracle.address
+    wallet.send("set_order", [(0, False, 0, STEPS), (600, False, 0, ())], 2**36, 10**7)
+    wallet.send("set_cap", 10**8)
+    wallet.send("agree_bills", 10**6, 0)
+    wallet.send("agree_fee", oracle, 5, 1, 86_400)
+    wallet.send("withdraw_to", oracle, 7)
+    wallet.send("offer_key", oracle)
+    wallet.send("refuse_recovery", True)
     assert api.audit(stage.folder)["fault"] is None
 
 
