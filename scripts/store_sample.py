@@ -14,16 +14,22 @@ from typing import Any, Literal
 
 from offchain import api
 from offchain.cases.reading import BUNDLED
-from offchain.chain.keys import create_key
+from offchain.chain.keys import create_key, load_key
+from offchain.ledger.client import MarketClient
 from offchain.ledger.index import Index
 from offchain.ledger.location import Location
 from offchain.ledger.opening import open_ledger
+from offchain.ledger.signed import sign_calls
+from offchain.market.models import Model
+from offchain.parties.rehearsal.running import run_case
+from offchain.parties.rehearsal.window_steps import Script
+from offchain.parties.relay import Relay
 
 PASSWORD = "sample"
 FORMS: tuple[Literal["python", "evm"], ...] = ("python", "evm")
 METERING = "\n[metering]\nshortfall_price = 0.40\nsurplus_price = 0.02\n"
 # One reading leaves a debt, one is small, and one never comes.
-READINGS = "trader,injection_kw\nbakery,-500\nsolar-farm,61\n"
+READINGS = "trader,injection_kw\nbakery,-400\nsolar-farm,61\n"
 
 
 def write_case(folder: Path) -> None:
@@ -33,12 +39,26 @@ def write_case(folder: Path) -> None:
     (folder / "meters.csv").write_text(READINGS, encoding="utf-8")
 
 
+def make_members_calls(market: MarketClient, keys: Path) -> None:
+    """Calls that `run` never makes, signed and relayed."""
+    operator, member = load_key(keys / "operator.json"), load_key(min(keys.glob("trader-*")))
+    calls = [
+        market.call(member, "agree_fee", operator.address, 1000, 10, 86_400),
+        market.call(member, "withdraw", 1000),
+        market.call(member, "refuse_recovery", True),
+    ]
+    Relay(market, operator).send(sign_calls(market, calls, market.chain.now() + 600))
+
+
 def write_ledger(case: Path, ledger: Path, form: Literal["python", "evm"]) -> dict[str, Any]:
-    """An open window and a sealed one, and what must be found in them."""
+    """An open window, a sealed one and one on standing orders, and what must be found in them."""
     api.run(case, ledger, contracts=form)
     result = api.run(case, ledger, sealed=True, again=True)
+    standing = Script(Model(), again=True, standing=True)
+    run_case(api.read_case(case), Location(ledger), standing, lambda _: None)
     with open_ledger(Location(ledger)) as opened:
         market = opened.market
+        make_members_calls(market, ledger / "keys")
         with closing(Index(market, opened.index_path)) as index:
             index.read(lambda view: view.tip)
         last = market.chain.block(market.chain.head())

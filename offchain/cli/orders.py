@@ -9,7 +9,7 @@ from offchain.cli.accounts import AmountArgument, positive_amount
 from offchain.cli.bids import MinKwOption, SideOption, StepOption, parse_step
 from offchain.cli.console import moment, print_json, say, warn
 from offchain.cli.options import JsonFlag, KeyOption, with_place
-from offchain.cli.session import RelayOption, session
+from offchain.cli.session import RelayOption, session, waiting_windows
 from offchain.errors import InputError
 from offchain.ledger.location import Location
 from offchain.units import decimal_text, kilowatts
@@ -59,6 +59,7 @@ def order(
     """
     from contracts.scheduled import Bid
     from offchain.cases.party_input import parse_kw, parse_time
+    from offchain.ledger.terms import Phase
     from offchain.parties import orders
 
     if step and cancel:
@@ -78,6 +79,9 @@ def order(
                 rules = orders.with_bid(rules, *minutes, bid)
             placed = orders.completed(market, address, rules, ends, most, placed)
             orders.set_order(market, account, placed)
+            for number in waiting_windows(market, Phase.BIDDING):
+                if address in market.window(number).bids:
+                    warn([f"your bid in window {number} stands, until `trader cancel`"])
         obstacles = orders.obstacles(market, address, orders.costs(market, address, placed.rules))
         shown = _order_json(market, placed)
     warn(f"the order will sit out, as {obstacle}" for obstacle in obstacles if shown["rules"])

@@ -45,11 +45,6 @@ def opener_for(
     return WindowOpener(Utility(opened.market, opened.key, store), read, rules, warn)
 
 
-def warn_of_lead(lead_seconds: int, challenge_seconds: int) -> None:
-    if lead_seconds <= challenge_seconds:
-        warn(["with no more lead than challenge time, sealed windows cannot settle in time"])
-
-
 @with_place
 def terms(
     location: Location,
@@ -69,7 +64,6 @@ def terms(
     """
     from offchain.parties.standing_terms import TermsKeeper, Timing
 
-    warn_of_lead(lead_seconds, challenge_seconds)
     with session(location, key) as opened:
         opener = opener_for(opened, case, networks, step_seconds, challenge_seconds, approver)
         timing = Timing(lead_seconds, bidding_seconds)

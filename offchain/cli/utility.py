@@ -24,7 +24,6 @@ from offchain.cli.terms import (
     StepSeconds,
     opener_for,
     terms,
-    warn_of_lead,
 )
 from offchain.errors import InputError
 from offchain.ledger.location import Location
@@ -104,7 +103,8 @@ def schedule(
     from offchain.parties.scheduled_windows import ScheduledWindows
     from offchain.parties.standing_terms import TermsKeeper, Timing
 
-    warn_of_lead(lead_seconds, challenge_seconds)
+    if lead_seconds <= challenge_seconds:
+        warn(["with no more lead than challenge time, sealed windows cannot settle in time"])
     with session(location, key) as opened:
         market, account, _ = opened
         opener = opener_for(opened, case, networks, step_seconds, challenge_seconds, approver)

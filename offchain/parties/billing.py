@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from eth_account.signers.local import LocalAccount
 
+from contracts.limits import MAX_BILL_AGE_SECONDS
 from offchain.errors import InputError
 from offchain.ledger import bills, paging
 from offchain.ledger.bills import Receipt
@@ -56,7 +57,12 @@ def post_bills(
             found[charge.member] = Posting(None, refusal="it is not admitted")
             continue
         receipt = _receipt(market, key, account, start, end, charge)
-        earlier = bills.postings(market, account, start, end)
+        posted = bills.postings(market, account, start, end)
+        earlier = [event for event in posted if event.args["issuer"] == key.address]
+        if len(earlier) < len(posted):
+            # The contract keeps each utility's bills apart, and would charge the period anew.
+            found[charge.member] = Posting(None, refusal="an earlier utility billed that period")
+            continue
         if earlier and bills.states(earlier[-1], receipt):
             found[charge.member] = Posting(receipt, earlier[-1])
         elif refusal := _refusal(market, receipt):
@@ -82,7 +88,11 @@ def _refusal(market: MarketClient, receipt: Receipt) -> str:
     earlier, month = market.view("billed", receipt.account, receipt.start, receipt.end)
     cap, since = market.view("bill_cap", receipt.account)
     cap = cap if receipt.end > since else 0
-    if receipt.amount <= earlier or month - earlier + receipt.amount <= cap:
+    if receipt.amount <= earlier:
+        return ""
+    if market.keeps_time and receipt.end + MAX_BILL_AGE_SECONDS < market.chain.now():
+        return f"the period ended over {MAX_BILL_AGE_SECONDS // 86_400} days ago"
+    if month - earlier + receipt.amount <= cap:
         return ""
     if not cap:
         return "it has not agreed to bills for that period, with `trader agree-bills`"

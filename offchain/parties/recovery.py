@@ -37,8 +37,7 @@ def take(market: MarketClient, key: LocalAccount, account: str) -> None:
 
 def _check_unused(market: MarketClient, key: str) -> None:
     market.require_version_2("Changes of key")
-    held = market.account(key)
-    is_used = held.standing != "not admitted" or held.free or held.locked
+    is_used = any(market.view("account", key)) or key == market.view("utility")
     if is_used or market.view("account_of", key) != key:
         raise InputError(f"{key} has an account, or has had one. Make a new key.")
 

@@ -107,6 +107,11 @@ class TermsKeeper:
     ) -> None:
         if not all(0 < seconds <= DAY_SECONDS for seconds in timing):
             raise InputError("Under standing terms, lead and bidding each last from 1 s to a day.")
+        if utility.market.keeps_time and 2 * timing.lead_seconds < 5 * rules.challenge_seconds:
+            raise InputError(
+                "Under standing terms, the lead must be at least 2.5 times the challenge time, so "
+                "that no sealed bid can make a window late."
+            )
         self.market, self.case, self.timing, self.warn = utility.market, case, timing, warn
         self._terms = StandingTerms(utility, _by_time_of_day(case), case, rules, timing)
         self._looked_at = 0

@@ -92,6 +92,12 @@ class Trader:
         if obstacles := orders.obstacles(market, self.address, [cost]):
             raise InputError(f"The bid would sit out, as {obstacles[0]}.")
         if not (sealed or private) and len(steps) <= MAX_ORDER_STEPS:
+            is_early = market.keeps_time and market.chain.now() < timetable.bidding_begins(start)
+            if is_early and not market.view("order", self.address)[1]:
+                raise InputError(
+                    "That window's prices may change until its bidding begins. Wait, or first "
+                    "limit what a window may cost you with `peerwatt trader cap`."
+                )
             market.act(self.key, "bid_once", start, *bid)
             return seat
         return self.bid(self._opened(timetable, start), seat.side, min_w, steps, sealed, private)

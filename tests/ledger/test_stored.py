@@ -18,7 +18,7 @@ from tests.commands import result_of
 STORED = Path(__file__).parents[1] / "data" / "stored"
 
 
-@pytest.fixture(params=["format-1"])
+@pytest.fixture(params=["format-1", "format-2"])
 def stored(request, tmp_path):
     shutil.unpack_archive(STORED / f"{request.param}.zip", tmp_path)
     return tmp_path, json.loads((tmp_path / "expected.json").read_text())
@@ -39,7 +39,10 @@ def test_a_stored_ledger_opens_whole_and_goes_on(stored, form):
     folder, expected = stored[0], stored[1][form]
     ledger = folder / form
     findings = result_of("audit", "--ledger", ledger, "--key", ledger / "keys" / "oracle.json")
-    assert "Windows 1-2: the clearing is optimal" in " ".join(findings["proved"])
+    last = (
+        3 if (ledger / "receipts").exists() else 2
+    )  # The second format adds a window of one call.
+    assert f"Windows 1-{last}: the clearing is optimal" in " ".join(findings["proved"])
     assert "passes an AC power flow" in " ".join(findings["proved"])
 
     with open_ledger(Location(ledger), read_only=True) as opened:
@@ -51,10 +54,12 @@ def test_a_stored_ledger_opens_whole_and_goes_on(stored, form):
             assert "solar-farm" in client.get("/windows/2").text
 
     reported = api.run(folder / "case", ledger)
-    assert reported["windows"][0]["window"] == 2
+    assert reported["windows"][0]["window"] == last
     assert money_and_power(reported) == money_and_power(expected["result"])
-    assert api.run(folder / "case", ledger, again=True)["windows"][0]["window"] == 3
+    assert api.run(folder / "case", ledger, again=True)["windows"][0]["window"] == last + 1
     assert api.audit(ledger)["ok"]
+    for receipt in ledger.glob("receipts/*"):
+        assert result_of("trader", "check-bill", receipt, "--ledger", ledger)["transaction"]
 
 
 def test_a_stored_key_opens(stored, monkeypatch):

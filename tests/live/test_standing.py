@@ -87,6 +87,16 @@ def test_a_bid_stands_in_for_the_order_in_one_window(standing):
     assert [bid.max_w for bid in second] == [50_000, 50_000, 100_000]
 
 
+def test_what_the_contract_would_refuse_is_named_beforehand(pilot):
+    assert "2.5 times" in pilot.refused("utility", "terms", "tiny", "--lead-seconds", 299)
+    pilot.post_terms()
+    assert "trader cap" in pilot.refused("bakery", "bid", "--open", "--step", "3@0.4")
+    pilot.ok("bakery", "cap", 1)
+    pilot.ok("bakery", "bid", "--open", "--step", "3@0.4")
+    assert "above your cap" in pilot.refused("bakery", "bid", "--open", "--step", "30@0.4")
+    assert "starts then" in pilot.refused("bakery", "cancel", "--start", "2099-01-01T00:01Z")
+
+
 def test_a_sealed_bid_trades_beside_standing_orders(standing, expected):
     start = standing.next_start()
     sealed = "bakery", "bid", *standing.bid_options("bakery")
@@ -94,6 +104,7 @@ def test_a_sealed_bid_trades_beside_standing_orders(standing, expected):
     standing.skip_to(start - 800)
     standing.ok(*sealed)
     assert [bid.state for bid in standing.market.window(1).bids.values()].count("sealed") == 1
+    assert "window 1 stands" in standing.do("school", "order", "--cancel").err
     standing.settle(1)
     assert standing.market.chain.now() < start
     nets = [row["net"] for row in standing.status("--window", 1)["traders"]]

@@ -51,11 +51,11 @@ def die_after_each_call(monkeypatch, chain):
     send, deployed = chain.send, set()
 
     def send_one(self, calls, **options):
-        if calls and calls[0].data in deployed:
-            # A test token with no market yet is abandoned, and another is deployed.
+        if calls and calls[0].data[:19] in deployed:
+            # What was deployed for a market that was never noted is abandoned, and made again.
             return send(self, calls, **options)
         if calls:
-            deployed.update(call.data for call in calls if call.to is None)
+            deployed.update(call.data[:19] for call in calls if call.to is None)
             send(self, calls[:1], **options)
             raise Killed
         return []
@@ -146,9 +146,9 @@ def test_on_a_node_it_outlasts_kills_a_restart_and_a_reorganisation(
         except Killed:
             if kills == 12:
                 node.restart()
-            if kills in (21, 27):
+            if kills in (16, 21):
                 node.reorganise(2)
-    assert kills > 27
+    assert kills > 21
     assert_settled_once(case, result, ledger)
 
 
