@@ -185,7 +185,7 @@ def _meter_rows(
 ) -> Iterator[Sequence[object]]:
     """Each trader strays a little from what it cleared, and the farm keeps to its line's limit."""
     for hour, bids in day.items():
-        for position in clear(Market(tuple(bids), tariffs, 900)).positions:
+        for position in clear(Market(tuple(bids), tariffs, 900, ties="names")).positions:
             power_kw = position.cleared_w / 1000 * draw.uniform(0.97, 1.03)
             if position.side == "buy":
                 power_kw = -power_kw

@@ -52,7 +52,7 @@ def _pairs(steps: Any) -> Iterator[tuple[str, str]]:
             parts = list(step) if isinstance(step, Iterable) and not isinstance(step, str) else []
         if len(parts) != 2:
             raise InputError(Fault(f"the step {quoted(step)} is not a kw and a price", remedy))
-        yield cell_text(parts[0]), cell_text(parts[1])
+        yield cell_text(parts[0]) or str(parts[0]), cell_text(parts[1]) or str(parts[1])
 
 
 def _rebid(window: CaseWindow, trader: str, min_w: int, steps: tuple[Step, ...]) -> CaseWindow:
