@@ -1,0 +1,1 @@
+"""The members' portal: pages for a phone, and a JSON API with the same powers."""

@@ -1,0 +1,125 @@
+"""A Flask application with what every page of a pilot needs: headers, limits and error pages."""
+
+import logging
+from collections.abc import Callable
+from urllib.parse import urlsplit
+
+from flask import Flask, Response, abort, g, jsonify, make_response, render_template, request
+from flask.json.provider import DefaultJSONProvider
+from jinja2 import StrictUndefined
+from werkzeug.exceptions import HTTPException, TooManyRequests
+
+from ledger_ui import charts, values
+from ledger_ui.explorer.app import HEADERS
+from ledger_ui.explorer.site import Problem
+from ledger_ui.portal import wording
+from ledger_ui.portal.rate_limits import RateLimit, network_of
+from offchain.chain.interface import Reverted
+from offchain.errors import InputError, PeerwattError
+from offchain.pilot.pilot import Pilot
+
+API = "/portal/api"
+MOST_BYTES = 64 * 1024
+REQUESTS_A_MINUTE = 1200
+REFUSALS_A_MINUTE = 30
+
+# Under "no-referrer" a form would name no origin.
+_HEADERS = HEADERS | {"Referrer-Policy": "same-origin", "Cross-Origin-Opener-Policy": "same-origin"}
+_ADVICE = {
+    400: "The request is malformed.",
+    403: "The request came from another site, so nothing was done.",
+    404: "There is nothing at this address.",
+    405: "This address does not take that kind of request.",
+    413: "That is more than this page takes, so nothing was done.",
+    415: "Send JSON, with the header Content-Type: application/json.",
+    429: "There were too many requests from you. Wait a minute, and try again.",
+    500: "The server met a fault. Its log shows the organiser the cause.",
+}
+
+log = logging.getLogger("peerwatt")
+
+
+def make_app(pilot: Pilot, signed_in: Callable[[], str | None]) -> Flask:
+    """Whoever is `signed_in` has limits of their own. Others share those of their address."""
+    app = Flask("ledger_ui", static_url_path="/portal/static")
+    app.secret_key = pilot.secret
+    app.config.update(
+        MAX_CONTENT_LENGTH=MOST_BYTES,
+        SESSION_COOKIE_PATH="/portal",
+        SESSION_COOKIE_SAMESITE="Lax",
+        SESSION_COOKIE_SECURE=pilot.url.startswith("https:"),
+    )
+    assert isinstance(app.json, DefaultJSONProvider)
+    app.json.sort_keys = False
+    app.jinja_options = {"trim_blocks": True, "lstrip_blocks": True, "undefined": StrictUndefined}
+    filters = *values.FILTERS, *wording.FILTERS, charts.figure
+    app.jinja_env.filters |= {each.__name__: each for each in filters}
+    app.jinja_env.globals["pilot"] = pilot
+
+    requests, refusals = RateLimit(REQUESTS_A_MINUTE, 60), RateLimit(REFUSALS_A_MINUTE, 60)
+
+    @app.before_request
+    def admit() -> None:
+        if request.endpoint == "static":
+            return
+        client = signed_in() or network_of(request.remote_addr)
+        refusals.check(client)
+        requests.take(client)
+        g.client = client
+        if request.method not in ("GET", "HEAD") and _is_from_elsewhere(pilot.url):
+            abort(403)
+
+    @app.after_request
+    def finish(response: Response) -> Response:
+        if "client" in g and response.status_code in (400, 401, 403, 404, 413):
+            refusals.count(g.client)
+        return _secured(response, pilot.url)
+
+    for kind in (Problem, PeerwattError, HTTPException):
+        app.register_error_handler(kind, _explain)
+    return app
+
+
+def own_origins(url: str) -> set[str]:
+    """Where the pilot says it is, and where this request found it."""
+    parts = urlsplit(url)
+    return {f"{parts.scheme}://{parts.netloc}".lower(), request.host_url.rstrip("/").lower()}
+
+
+def _is_from_elsewhere(url: str) -> bool:
+    """A script sends neither header, and a browser lets no page leave them out."""
+    if request.headers.get("Sec-Fetch-Site", "none") not in ("same-origin", "none"):
+        return True
+    return request.origin is not None and request.origin not in own_origins(url)
+
+
+def _secured(response: Response, url: str) -> Response:
+    response.headers.update(_HEADERS)
+    if request.endpoint != "static":
+        response.headers["Cache-Control"] = "no-store"
+    if url.startswith("https:"):
+        response.headers["Strict-Transport-Security"] = "max-age=31536000"
+    return response
+
+
+def _explain(error: Exception) -> Response:
+    problem = _problem(error)
+    shape = {"status": problem.status, "title": problem.title, "message": problem.message}
+    is_api = request.path.startswith(f"{API}/")
+    body = jsonify(error=shape) if is_api else render_template("portal/error.html", error=shape)
+    response = make_response(body, problem.status)
+    if isinstance(error, TooManyRequests):
+        response.headers["Retry-After"] = str(error.retry_after or 60)
+    return response
+
+
+def _problem(error: Exception) -> Problem:
+    if isinstance(error, Problem):
+        return error
+    if isinstance(error, HTTPException):
+        status = error.code or 500
+        return Problem(status, error.name.capitalize(), _ADVICE.get(status, error.name))
+    if isinstance(error, InputError | Reverted):
+        return Problem(400, "That did not work", str(error))
+    log.warning("%s", error)  # It may name the node's address.
+    return Problem(503, "The ledger cannot be reached", "Try again in a minute.")
