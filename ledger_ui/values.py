@@ -1,5 +1,6 @@
 """How values are spelled: first as a page's data, which is its JSON, and then for the eye."""
 
+from calendar import month_name
 from datetime import UTC, datetime
 from decimal import ROUND_HALF_UP, Context, Decimal
 from typing import Any
@@ -71,6 +72,14 @@ def clock(iso: str) -> str:
     return f"{iso[:10]} {iso[11:19].removesuffix(':00')}"
 
 
+def period_name(period: str) -> str:
+    """A year, a month or a day, given as in 2026-06-21."""
+    year, *rest = period.split("-")
+    return " ".join(
+        [*(day.lstrip("0") for day in rest[1:]), *(month_name[int(m)] for m in rest[:1]), year]
+    )
+
+
 def duration(seconds: int) -> str:
     for unit, length in (("day", 86_400), ("hour", 3600), ("minute", 60)):
         if seconds and seconds % length == 0:
@@ -90,4 +99,4 @@ def visible(text: str) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
-FILTERS = (clock, counted, duration, grouped, label, visible)
+FILTERS = (clock, counted, duration, grouped, label, period_name, visible)

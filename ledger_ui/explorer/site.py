@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
+from urllib.parse import urlencode
 
 from eth_utils.address import to_checksum_address
 
@@ -135,10 +136,12 @@ class Site:
             raise Problem(404, "No such window", known, "/windows")
         return self.view.record(int(number))
 
-    def slice(self, count: int, size: int = PAGE_ROWS, newest_first: bool = True) -> Slice:
+    def slice(
+        self, count: int, size: int = PAGE_ROWS, newest_first: bool = True, name: str = "page"
+    ) -> Slice:
         """The rows of `?page=N` in a list numbered from 1 to `count`."""
         pages = max(1, -(-count // size))
-        asked = self.query.get("page", "1")
+        asked = self.query.get(name, "1")
         known = f"This list has {counted(pages, 'page')}, numbered from 1."
         if not NUMBER.fullmatch(asked) or int(asked) == 0:
             raise Problem(400, "That is not a page number", known, self.path)
@@ -152,7 +155,10 @@ class Site:
             "page": page,
             "pages": pages,
             "count": count,
-            "previous": f"{self.path}?page={page - 1}" if page > 1 else None,
-            "next": f"{self.path}?page={page + 1}" if page < pages else None,
+            "previous": self._link(name, page - 1) if page > 1 else None,
+            "next": self._link(name, page + 1) if page < pages else None,
         }
         return Slice(first, last, paging)
+
+    def _link(self, name: str, page: int) -> str:
+        return f"{self.path}?{urlencode(dict(self.query) | {name: page})}"

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 from offchain.ledger.record import Reading
 from offchain.ledger.terms import Phase
 from offchain.market.outcomes import Outcome
-from offchain.market.reasons import reason
+from offchain.market.reasons import Spell, reason
 from offchain.units import power_text, price_text
 
 Verdict = Literal[
@@ -23,7 +23,9 @@ class Reason(NamedTuple):
     sentence: str
 
 
-def explain(bid: Outcome, phase: Phase, cut: str | None = None) -> Reason:
+def explain(
+    bid: Outcome, phase: Phase, cut: str | None = None, spell: Spell = price_text
+) -> Reason:
     if phase == Phase.CANCELLED:
         return Reason("cancelled", "The window was cancelled, so nothing was traded or paid.")
     if bid.state == "unreadable":
@@ -34,7 +36,7 @@ def explain(bid: Outcome, phase: Phase, cut: str | None = None) -> Reason:
     if bid.price is None or bid.cleared_w is None or phase == Phase.CHALLENGED:
         return Reason("waiting", _WAITING.get(phase, "The window has not been cleared yet."))
 
-    sentence = reason(bid, cut)
+    sentence = reason(bid, cut, spell=spell)
     if bid.approved_w is None:
         return Reason("waiting", f"{sentence} The approval is still to come.")
     if bid.approved_w < bid.cleared_w:

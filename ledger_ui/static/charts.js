@@ -14,6 +14,8 @@
     const colour = paint(series.colour ?? COLOURS[place % COLOURS.length]);
     const dots = series.kind === "scatter";
     const fewDots = series.kind === "line" && !series.dashed && series.points.length <= 40;
+    // A value between two gaps has no line to show it.
+    const alone = (at) => !series.dashed && [at - 1, at + 1].every((next) => (series.points[next]?.[1] ?? null) === null);
     return {
       type: series.kind === "bar" ? "bar" : "line",
       label: series.name,
@@ -30,7 +32,7 @@
       borderDash: series.dashed ? [5, 4] : [],
       maxBarThickness: WIDEST_BAR,
       pointStyle: dots ? MARKERS[place % MARKERS.length] : series.kind === "bar" ? "rect" : series.dashed ? "line" : "circle",
-      pointRadius: dots ? (series.points.length > 200 ? 2 : 3.5) : fewDots ? 2.5 : 0,
+      pointRadius: dots ? (series.points.length > 200 ? 2 : 3.5) : fewDots ? 2.5 : series.points.map((_, at) => (alone(at) ? 2 : 0)),
       pointHoverRadius: 5,
     };
   }

@@ -3,6 +3,7 @@ from contextlib import closing
 import pytest
 
 from offchain.ledger.location import Location
+from tests.ledger_ui.explorer.community import Community
 from tests.ledger_ui.explorer.story import begin
 from tests.ledger_ui.explorer.visits import visit
 
@@ -18,6 +19,19 @@ def story(tmp_path_factory):
 @pytest.fixture(scope="session")
 def client(story):
     with visit(Location(story.folder)) as client:
+        yield client
+
+
+@pytest.fixture(scope="session")
+def community(tmp_path_factory):
+    community = Community(tmp_path_factory.mktemp("community"))
+    with closing(community.chain):
+        yield community.play_all()
+
+
+@pytest.fixture(scope="session")
+def community_client(community):
+    with visit(Location(community.folder)) as client:
         yield client
 
 

@@ -9,6 +9,7 @@ from ledger_ui.explorer.pages import (
     grid,
     market,
     search,
+    statements,
     trades,
     window,
 )
@@ -22,7 +23,7 @@ PAGES: dict[str, Callable[..., Page]] = {
     "/windows/<number>/grid": grid.grid,
     "/traders": accounts.traders,
     "/accounts/<address>": accounts.account,
-    "/accounts/<address>/statement": accounts.statement,
+    "/accounts/<address>/statement": statements.statement,
     "/utility": market.utility,
     "/blocks": chain.blocks,
     "/blocks/<number>": chain.block,
@@ -33,6 +34,9 @@ PAGES: dict[str, Callable[..., Page]] = {
 }
 
 DOWNLOADS: dict[str, Callable[..., Download]] = {
+    "/windows.csv": market.windows_csv,
+    "/windows/<number>/bids.csv": window.bids_csv,
+    "/traders.csv": accounts.traders_csv,
     "/windows/<number>/trades.csv": trades.trades_csv,
-    "/accounts/<address>/statement.csv": accounts.statement_csv,
+    "/accounts/<address>/statement.csv": statements.statement_csv,
 }

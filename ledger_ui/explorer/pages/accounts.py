@@ -1,25 +1,33 @@
-"""Traders and other accounts: their funds, their bids and their statements."""
+"""Traders, and one account across its trades, bills and fees."""
 
+from ledger_ui.charts import Chart, Colour, Point, Series
+from ledger_ui.explorer import periods
 from ledger_ui.explorer.cuts import cut_sentences, is_cut
+from ledger_ui.explorer.listing import listing
+from ledger_ui.explorer.pages.agreements import agreements, bills
 from ledger_ui.explorer.pages.bids import bid_row, meter_row
+from ledger_ui.explorer.pages.statements import funds, lines_of
 from ledger_ui.explorer.site import Download, Page, Site
-from ledger_ui.values import Data, exact, hexed, kw, kwh, moment
-from offchain.ledger.index import Line
+from ledger_ui.values import Data, exact, moment
 from offchain.ledger.index.figures import outcomes
 
 BIDS_A_PAGE = 10
-_COLUMNS = ("time", "kind", "window", "amount", "balance", "owes", "is_owed", "transaction")
+CHARTED_DAYS = 31
+_FIGURES = ("savings", "overall", "balance", "windows", "peer_kwh", "utility_kwh", "curtailed_kwh")
 
 
 def traders(site: Site) -> Page:
-    view = site.view
-    first, last, paging = site.slice(view.count("traders"), newest_first=False)
+    count = site.view.count("traders")
+    shown = listing(site, count, lambda a, b: _traders(site, a, b), ("trader", *_FIGURES))
+    return Page("traders.html", {"traders": shown.rows, "paging": shown.paging}, {"listing": shown})
+
+
+def traders_csv(site: Site) -> Download:
     rows = [
-        {"trader": site.party(address), "balance": exact(view.sums(address).balance)}
-        | _totals(site, address)
-        for address in view.traders(first, last)
+        (row["trader"]["name"], row["trader"]["address"], *(row[key] for key in _FIGURES))
+        for row in _traders(site, 1, site.view.count("traders"))
     ]
-    return Page("traders.html", {"traders": rows, "paging": paging})
+    return Download("traders.csv", ("trader", "address", *_FIGURES), rows)
 
 
 def account(site: Site, address: str) -> Page:
@@ -29,58 +37,68 @@ def account(site: Site, address: str) -> Page:
     data = {
         "account": site.party(address),
         "funds": funds(site, address),
-        "totals": _totals(site, address),
+        "totals": periods.totals(view.totals_of(address), view.sums(address)),
+        "agreements": agreements(site, address),
+        "bills": bills(site, address),
         "bids": [_bid(site, address, w) for w in reversed(view.windows_of(address, first, last))],
         "paging": paging,
     }
-    return Page("account.html", data)
+    return Page("account.html", data, {"charts": _charts(site, address)})
 
 
-def statement(site: Site, address: str) -> Page:
-    address = site.address(address)
-    first, last, paging = site.slice(site.view.count_of(address, "lines"))
-    data = {
-        "account": site.party(address),
-        "funds": funds(site, address),
-        "lines": [_line(line) for line in reversed(site.view.statement(address, first, last))],
-        "paging": paging,
-    }
-    return Page("statement.html", data)
+def _traders(site: Site, first: int, last: int) -> list[Data]:
+    return [
+        {"trader": site.party(address), "balance": exact(sums.balance)}
+        | periods.totals(site.view.totals_of(address), sums)
+        for address in site.view.traders(first, last)
+        for sums in [site.view.sums(address)]
+    ]
 
 
-def statement_csv(site: Site, address: str) -> Download:
-    address = site.address(address)
-    lines = map(_line, site.view.statement(address))
-    rows = [(site.name(address), *(line[key] for key in _COLUMNS)) for line in lines]
-    return Download(f"statement-{address}.csv", ("account", *_COLUMNS), rows)
+def _charts(site: Site, address: str) -> list[Chart]:
+    """By day, or by window where there is only one day to show."""
+    if (last := periods.latest_day(site, address)) is None:
+        return []
+    runs = site.view.runs(address, range(last - CHARTED_DAYS + 1, last + 1))
+    days = [row for row in periods.by_period(runs, periods.DAY) if _is_busy(row)]
+    if len(days) == 1:
+        own = [run.lines for run in runs if periods.name_of(run.day) == days[0]["period"]]
+        return _window_charts(site, days[0]["period"], lines_of(site, address, own))
+
+    def bars(name: str, key: str, colour: Colour) -> Series:
+        return Series(name, [Point(row["period"], float(row[key])) for row in days], "bar", colour)
+
+    energy = [
+        bars("With peers", "peer_kwh", "blue"),
+        bars("With the utility", "utility_kwh", "grey"),
+    ]
+    money = [bars("Received less paid", "overall", "purple")]
+    if is_trader := site.party(address)["name"] is not None:
+        money.append(bars("Savings", "savings", "green"))
+    charts = [Chart("Energy by day", "Day", "kWh", energy, stacked=True)] if is_trader else []
+    return [*charts, Chart("Money by day", "Day", site.client.currency, money)] if days else []
 
 
-def funds(site: Site, address: str) -> Data:
-    """What the contract holds for an account, beside what its statement adds up to."""
-    held = site.client.account(address, block=max(site.view.tip[0], site.client.deployed_block))
-    sums = site.view.sums(address)
-    return {
-        "balance": exact(held.free + held.locked),
-        "free": exact(held.free),
-        "locked": exact(held.locked),
-        "standing": held.standing,
-        "limit_kw": kw(held.limit_w),
-        "sums": {kind: exact(amount) for kind, amount in vars(sums).items()},
-        "statement_total": exact(sums.balance),
-    }
+def _is_busy(day: Data) -> bool:
+    return bool(day["windows"]) or day["overall"] != "0"
 
 
-def _totals(site: Site, address: str) -> Data:
-    totals = site.view.totals_of(address)
-    return {
-        "windows": totals.windows,
-        "peer_kwh": kwh(totals.peer_ws),
-        "utility_kwh": kwh(totals.bought_ws + totals.sold_ws),
-        "curtailed_kwh": kwh(totals.curtailed_ws),
-        "average_price": exact(totals.average_price),
-        "savings": exact(totals.savings),
-        "net": exact(totals.net),
-    }
+def _window_charts(site: Site, day: str, lines: list[Data]) -> list[Chart]:
+    settled = sorted((x for x in lines if x["kind"] == "settlement"), key=lambda x: x["start"])
+
+    def chart(title: str, unit: str, key: str, colour: Colour) -> Chart:
+        points = [
+            Point(f"{line['start'][11:16]} (#{line['window']})", float(line[key]))
+            for line in settled
+            if line[key] is not None
+        ]
+        return Chart(title, f"Windows of {day}", unit, [Series(title, points, "bar", colour)])
+
+    charts = (
+        chart("Energy sold less bought", "kWh", "kwh", "blue"),
+        chart("Received less paid for trades", site.client.currency, "amount", "purple"),
+    )
+    return [each for each in charts if len(each.series[0].points) > 1]
 
 
 def _bid(site: Site, address: str, window: int) -> Data:
@@ -99,17 +117,4 @@ def _bid(site: Site, address: str, window: int) -> Data:
         "start": moment(row.terms.start),
         "bid": outcome and bid_row(outcome, row.phase, cuts.get(address)),
         "meter": meter,
-    }
-
-
-def _line(line: Line) -> Data:
-    return {
-        "time": moment(line.timestamp),
-        "kind": line.kind,
-        "window": line.window,
-        "amount": exact(line.amount),
-        "balance": exact(line.balance),
-        "owes": exact(line.sums.owes),
-        "is_owed": exact(line.sums.is_owed),
-        "transaction": hexed(line.transaction),
     }

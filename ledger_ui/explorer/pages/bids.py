@@ -19,8 +19,10 @@ _SIDES: dict[Side, tuple[str, str, Colour]] = {
 
 
 def bid_row(bid: Outcome, phase: Phase, cut: str | None) -> Data:
+    """Every bid has a `price`, which proves the clearing. Only one that trades has the other."""
     verdict, sentence = explain(bid, phase, cut)
     stands = phase not in (Phase.CHALLENGED, Phase.CANCELLED)
+    traded_w = bid.cleared_w if bid.approved_w is None else bid.approved_w
     steps = sorted(bid.steps or (), key=lambda step: step.price, reverse=bid.side == "buy")
     return {
         "side": bid.side,
@@ -30,6 +32,7 @@ def bid_row(bid: Outcome, phase: Phase, cut: str | None) -> Data:
         "steps": [{"kw": kw(step.power_w), "price": exact(step.price)} for step in steps] or None,
         "utility_price": exact(bid.utility_price),
         "price": exact(bid.price) if stands else None,
+        "traded_price": exact(bid.price) if stands and traded_w else None,
         "cleared_kw": kw(bid.cleared_w) if stands else None,
         "approved_kw": kw(bid.approved_w),
         "backup_kw": kw(bid.backup_w),

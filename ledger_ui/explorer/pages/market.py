@@ -3,12 +3,13 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from contracts.limits import MAX_START
 from ledger_ui.charts import Chart, Colour, Kind, Point, Series
 from ledger_ui.explorer import progress
-from ledger_ui.explorer.pages.accounts import funds
 from ledger_ui.explorer.pages.chain import block_rows
-from ledger_ui.explorer.site import Page, Site
-from ledger_ui.values import Data, kwh, market_figures, moment
+from ledger_ui.explorer.pages.statements import funds
+from ledger_ui.explorer.site import Download, Page, Site
+from ledger_ui.values import Data, hexed, kwh, market_figures, moment
 from offchain.ledger.index.figures import Figures
 from offchain.ledger.index.view import Result
 from offchain.units import MILLION
@@ -57,6 +58,15 @@ def windows(site: Site) -> Page:
     return Page("windows.html", data, {"charts": charts})
 
 
+def windows_csv(site: Site) -> Download:
+    own, figures = ("window", "start", "seconds", "status"), [*market_figures(Figures())]
+    rows = [
+        (*(row[key] for key in own), *((row["figures"] or {}).get(key) for key in figures))
+        for row in reversed(_window_rows(site, 1, site.view.window_count()))
+    ]
+    return Download("windows.csv", (*own, *figures), rows)
+
+
 def utility(site: Site) -> Page:
     first, last, paging = site.slice(site.view.window_count())
     address = site.officers.get("utility")
@@ -64,6 +74,7 @@ def utility(site: Site) -> Page:
         "utility": site.party(address) if address else None,
         "funds": funds(site, address) if address else None,
         "totals": _totals(site),
+        "terms": _newest_terms(site),
         "windows": _window_rows(site, first, last),
         "paging": paging,
     }
@@ -73,6 +84,22 @@ def utility(site: Site) -> Page:
         ("Energy sold and bought", "kWh", [_SOLD, _BOUGHT]),
     )
     return Page("utility.html", data, {"charts": charts})
+
+
+def _newest_terms(site: Site) -> Data | None:
+    number = site.state("terms_at", MAX_START - 1)[0] if site.client.version > 1 else 0
+    if not number:
+        return None
+    posted = site.view.timetable(number)
+    return {
+        "terms": number,
+        "first_start": moment(posted.schedule.first_start),
+        "seconds": posted.schedule.seconds,
+        "lead_seconds": posted.schedule.lead_seconds,
+        "members": len(posted.event.args["members"]),
+        "price_tables": len(posted.minutes),
+        "transaction": hexed(posted.event.transaction),
+    }
 
 
 def _totals(site: Site) -> Data:

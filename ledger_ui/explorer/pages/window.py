@@ -2,10 +2,11 @@
 
 from ledger_ui.explorer import progress
 from ledger_ui.explorer.cuts import cut_sentences, is_cut
+from ledger_ui.explorer.listing import Listing, listing_of
 from ledger_ui.explorer.pages import trades
 from ledger_ui.explorer.pages.bids import bid_row, curves, meter_row, results
 from ledger_ui.explorer.pages.grid import limits
-from ledger_ui.explorer.site import Page, Site
+from ledger_ui.explorer.site import Download, Page, Site
 from ledger_ui.values import Data, exact, hexed, kw, market_figures, moment
 from offchain.ledger.index.figures import outcomes, with_reading
 from offchain.ledger.record import WindowRecord
@@ -13,17 +14,35 @@ from offchain.ledger.terms import Phase
 from offchain.market.outcomes import Outcome
 from offchain.tables.words import natural_order
 
+_TRADE_ORDERS = (
+    *("buyer", "seller", "kind", "cleared_kw", "approved_kw"),
+    *("buyer_price", "seller_price", "tariff", "buyer_pays", "seller_gets"),
+)
+_BID_ORDERS = (
+    "trader",
+    "side",
+    "max_kw",
+    "traded_price",
+    "approved_kw",
+    "net",
+    "savings",
+    "verdict",
+)
+_METER_ORDERS = ("trader", "scheduled_kw", "metered_kw", "deviation_kw", "paid", "owed")
+_BID_COLUMNS = (
+    *("side", "state", "min_kw", "max_kw", "utility_price", "traded_price", "cleared_kw"),
+    *("approved_kw", "backup_kw", "net", "savings", "metered_kw", "paid", "owed"),
+    *("verdict", "reason"),
+)
+
 
 def window(site: Site, number: str) -> Page:
     record = site.record(number)
-    found = outcomes(record)
-    order = sorted(found, key=lambda a: (found[a].side, natural_order(site.name(a))))
-    bids = {a: with_reading(found[a], record.readings.get(a), record.terms) for a in order}
-    cuts = cut_sentences(site, record) if any(map(is_cut, bids.values())) else {}
+    bids = _outcomes(site, record)
     deals = trades.deals(record)
     figures = site.view.windows(record.number, record.number)[0].figures
     due = site.due(record.terms, record.deadline)
-    data = {
+    data: Data = {
         "window": record.number,
         "windows": site.view.window_count(),
         "start": moment(record.terms.start),
@@ -39,11 +58,7 @@ def window(site: Site, number: str) -> Page:
         "steps": _steps(site, record),
         "proofs": [{"state": s, "claim": c} for s, c in progress.proofs(record, site.now)],
         "disputes": _disputes(site, record),
-        "bids": [
-            {"trader": site.party(address), "transaction": hexed(record.bids[address].transaction)}
-            | bid_row(bid, record.phase, cuts.get(address))
-            for address, bid in bids.items()
-        ],
+        "bids": _bid_rows(site, record, bids),
         "trades": trades.trade_rows(site, record, deals),
         "negative_prices": any(deal.trade.seller_price < 0 for deal in deals),
         "payments": trades.payments(deals),
@@ -52,7 +67,45 @@ def window(site: Site, number: str) -> Page:
     }
     drawn = curves(site, record, bids)
     charts = {"curves": drawn, "results": results(site, bids) if deals and not drawn else None}
-    return Page("window.html", data, charts)
+    return Page("window.html", data, charts | _listings(site, data))
+
+
+def bids_csv(site: Site, number: str) -> Download:
+    record = site.record(number)
+    bids = _outcomes(site, record)
+    rows = []
+    for (address, bid), row in zip(bids.items(), _bid_rows(site, record, bids), strict=True):
+        cells = meter_row(bid, record.readings.get(address)) | row
+        who = record.number, moment(record.terms.start), site.name(address)
+        rows.append((*who, *(cells[key] for key in _BID_COLUMNS)))
+    header = ("window", "start", "trader", *_BID_COLUMNS)
+    return Download(f"window-{record.number}-bids.csv", header, rows)
+
+
+def _outcomes(site: Site, record: WindowRecord) -> dict[str, Outcome]:
+    found = outcomes(record)
+    order = sorted(found, key=lambda a: (found[a].side, natural_order(site.name(a))))
+    return {a: with_reading(found[a], record.readings.get(a), record.terms) for a in order}
+
+
+def _bid_rows(site: Site, record: WindowRecord, bids: dict[str, Outcome]) -> list[Data]:
+    cuts = cut_sentences(site, record) if any(map(is_cut, bids.values())) else {}
+    return [
+        {"trader": site.party(address), "transaction": hexed(record.bids[address].transaction)}
+        | bid_row(bid, record.phase, cuts.get(address))
+        for address, bid in bids.items()
+    ]
+
+
+def _listings(site: Site, data: Data) -> dict[str, Listing]:
+    """The page shows its long tables a part at a time. Its JSON holds them whole."""
+    tables = {
+        "trades": ([row for row in data["trades"] if row["kind"] == "peer"], _TRADE_ORDERS),
+        "utility": ([row for row in data["trades"] if row["kind"] != "peer"], _TRADE_ORDERS),
+        "bids": (data["bids"], _BID_ORDERS),
+        "meters": (data["metering"]["readings"] if data["metering"] else [], _METER_ORDERS),
+    }
+    return {f"{name}_list": listing_of(site, *table, name) for name, table in tables.items()}
 
 
 def _steps(site: Site, record: WindowRecord) -> list[Data]:

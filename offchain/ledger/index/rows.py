@@ -6,12 +6,13 @@ from collections import defaultdict
 from offchain.ledger.index import store
 from offchain.ledger.index.figures import (
     Figures,
+    Outcome,
     market_figures,
     outcomes,
     own_figures,
     with_reading,
 )
-from offchain.ledger.index.statement import Movements
+from offchain.ledger.index.statement import Change, Movements, day_of
 from offchain.ledger.index.store import insert, pack
 from offchain.ledger.index.view import View
 from offchain.ledger.one_call import traded_record
@@ -25,6 +26,9 @@ _FINAL = Phase.APPROVED, Phase.SETTLED
 class Rows:
     def __init__(self, db: sqlite3.Connection, view: View, block: int) -> None:
         self._db, self._view, self._block = db, view, block
+        self._days: dict[str, int] = {}
+        self._window_days: dict[int, int] = {}
+        self._bids: dict[int, dict[str, Outcome]] = {}
 
     def add(self, transaction: bytes, events: list[Event]) -> None:
         number = self.append("transactions", transaction)
@@ -81,19 +85,49 @@ class Rows:
         self._add_result(record)
 
     def _add_result(self, record: WindowRecord) -> None:
-        bids = outcomes(record)
+        bids = self._bids[record.number] = outcomes(record)
         figures = market_figures(record, bids)
         self._add_figures(record.number, record.terms.start, figures, figures)
         for account, outcome in bids.items():
-            self._add_totals(account, own_figures(outcome, record.terms.seconds))
+            self._add_totals(account, record.number, own_figures(outcome, record.terms.seconds))
             if not record.in_one_call:  # That one is small enough to be worked out again.
                 self.append("outcomes", account, record.number, pack(outcome))
 
     def _add_figures(self, window: int, start: int, figures: Figures, more: Figures) -> None:
         self.append("results", window, start, pack(figures), pack(self._view.totals() + more))
 
-    def _add_totals(self, account: str, more: Figures) -> None:
+    def _add_totals(self, account: str, window: int, more: Figures) -> None:
+        self._turn_to(account, self._day_of_window(window))
         self._append_for(account, "totals", *vars(self._view.totals_of(account) + more).values())
+
+    def _turn_to(self, account: str, day: int) -> None:
+        view = self._view
+        if self._days.get(account) != day and view.current_day(account) != day:
+            totals = vars(view.totals_of(account)).values()
+            self._append_for(account, "days", day, view.count_of(account, "lines"), *totals)
+        self._days[account] = day
+
+    def _day_of_window(self, window: int) -> int:
+        if window not in self._window_days:
+            terms = self._view.windows(window, window)[0].terms
+            self._window_days[window] = day_of(terms.start, terms.start + terms.seconds)
+        return self._window_days[window]
+
+    def _day_of(self, change: Change, events: list[Event]) -> int:
+        if change.window:
+            return self._day_of_window(change.window)
+        if change.kind == "bill":
+            bill = next(event.args for event in events if event.name == "Billed")
+            return day_of(bill["start"], bill["end"])
+        now = self._view.timestamp(self._block)
+        return day_of(now, now)
+
+    def _scheduled_w(self, change: Change) -> int | None:
+        if change.kind != "settlement" or not change.window:
+            return None
+        account, bids = change.account, self._bids.get(change.window)
+        bid = self._view.outcome(account, change.window) if bids is None else bids.get(account)
+        return bid.scheduled_w if bid else None
 
     def _add_readings(self, window: int, traders: list[str]) -> None:
         """A reading changes its trader's savings, and so the window's and the market's."""
@@ -103,7 +137,7 @@ class Rows:
             if (before := view.outcome(trader, window)) is not None:
                 after = with_reading(before, view.reading(trader, window), row.terms)
                 more = Figures(savings=after.savings - before.savings)
-                self._add_totals(trader, more)
+                self._add_totals(trader, window, more)
                 self.append("outcomes", trader, window, pack(after))
                 change += more
         if row.figures is not None:
@@ -115,8 +149,8 @@ class Rows:
         for change in movements.changes(events):
             sums = vars(change.added_to(view.sums(change.account))).values()
             kind = store.KINDS.index(change.kind)
-            self._append_for(
-                change.account, "lines", transaction, kind, change.window, change.amount, *sums
-            )
+            self._turn_to(change.account, self._day_of(change, events))
+            what = transaction, kind, change.window, self._scheduled_w(change)
+            self._append_for(change.account, "lines", *what, change.amount, *sums)
         for (debtor, creditor), amount in movements.debts.items():
             self.append("debts", debtor, creditor, amount)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
-from contracts.scheduled import Result, read_bids
+from contracts.scheduled import DAY_SECONDS, Result, read_bids
 from offchain.ledger.one_call import address_of
 from offchain.ledger.record import Event
 
@@ -46,10 +46,16 @@ class Line:
     window: int | None
     amount: int
     sums: Sums
+    scheduled_w: int | None = None  # What a trader's settlement is for: negative if it bought.
 
     @property
     def balance(self) -> int:
         return self.sums.balance
+
+
+def day_of(start: int, end: int) -> int:
+    """A delivery or a bill counts on the day of its middle, numbered from 1970 in UTC."""
+    return (start + end) // 2 // DAY_SECONDS
 
 
 class Change(NamedTuple):

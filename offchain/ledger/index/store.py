@@ -17,10 +17,10 @@ from typing import Any, Literal, get_args
 from offchain.ledger.index.figures import Figures
 from offchain.ledger.index.statement import Kind, Sums
 
-FORMAT = 3
+FORMAT = 4
 KEPT_TOTALS = 32  # A reorganisation that undoes as many windows has the index rebuilt.
 KINDS: tuple[Kind, ...] = get_args(Kind)
-AccountTable = Literal["bids", "totals", "lines"]
+AccountTable = Literal["bids", "totals", "lines", "days"]
 
 # An amount's column has no type, since one that does not fit in 64 bits is kept as text.
 FIGURES, SUMS = (", ".join(field.name for field in fields(kind)) for kind in (Figures, Sums))
@@ -50,7 +50,12 @@ TABLES = {
     "debts": ("number INTEGER, block INT, debtor TEXT, creditor TEXT, amount", "number"),
     "bids": (f"{_OF_ACCOUNT}, window INT", "account, number"),
     "totals": (f"{_OF_ACCOUNT}, {FIGURES}", "account, number"),
-    "lines": (f"{_OF_ACCOUNT}, sent INT, kind INT, window INT, amount, {SUMS}", "account, number"),
+    "lines": (
+        f"{_OF_ACCOUNT}, sent INT, kind INT, window INT, scheduled_w INT, amount, {SUMS}",
+        "account, number",
+    ),
+    # Where an account's lines and totals stood each time that it turned to another day.
+    "days": (f"{_OF_ACCOUNT}, day INT, line INT, {FIGURES}", "account, number"),
 }
 HISTORY = tuple(table for table in TABLES if table not in ("origin", "tip"))
 BY_ACCOUNT: tuple[AccountTable, ...] = get_args(AccountTable)
@@ -66,6 +71,7 @@ _LOOKUPS = (
     "results (window)",
     "outcomes (account, window)",
     "debts (debtor, creditor)",
+    "days (account, day)",
 )
 
 

@@ -3,6 +3,7 @@
 import sqlite3
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from offchain.ledger.client import MarketClient
@@ -52,6 +53,15 @@ class WindowRow:
     until: int
     deadline: int
     figures: Figures | None
+
+
+class Run(NamedTuple):
+    """Lines of an account that follow on and count on one day, and what that stretch adds."""
+
+    day: int
+    lines: range
+    figures: Figures
+    sums: Sums
 
 
 class View:
@@ -127,14 +137,29 @@ class View:
         """An account's events of a kind that belongs to no window, such as its bills."""
         return self._events("account = ? AND name = ? AND window IS NULL", account, name)
 
+    def newest_of(self, account: str, name: str, most: int = 1) -> list[Event]:
+        """The newest of `events_of`, newest first."""
+        where = "account = ? AND name = ? AND window IS NULL"
+        return self._events(where, account, name, most, order="rowid DESC LIMIT ?")
+
+    def billed_period(self, block: int, transaction: bytes) -> tuple[int, int]:
+        where = "block = ? AND hash = ? AND +name = 'Billed'"
+        for bill in self._events(where, block, transaction, order="position LIMIT 1"):
+            return bill.args["start"], bill.args["end"]
+        raise Damaged(f"the index has lost the bills of block {block}")
+
     def event_of(self, account: str, name: str, window: int) -> Event | None:
         found = self._events("account = ? AND name = ? AND window = ?", account, name, window)
         return found[-1] if found else None
 
+    def readings(self, account: str, window: int) -> list[Event]:
+        """The first reading, and then its corrections."""
+        where = "account = ? AND name IN ('Metered', 'Corrected') AND window = ?"
+        return self._events(where, account, window)
+
     def reading(self, account: str, window: int) -> Reading | None:
         """The reading as corrected, with all that it has moved."""
-        where = "account = ? AND name IN ('Metered', 'Corrected') AND window = ?"
-        posted = [event.args for event in self._events(where, account, window)]
+        posted = [event.args for event in self.readings(account, window)]
         paid, owed = (sum(args[part] for args in posted) for part in ("paid", "owed"))
         return Reading(posted[-1]["injected_w"], paid, owed) if posted else None
 
@@ -212,15 +237,49 @@ class View:
     def statement(self, account: str, first: int = 1, last: int = _LAST) -> list[Line]:
         """Oldest first. All its amounts add up to the account's free and locked funds."""
         sent = "(SELECT hash FROM transactions WHERE number = sent)"
-        columns = f"number, block, {sent}, window, kind, amount, {SUMS}"
+        columns = f"number, block, {sent}, window, scheduled_w, kind, amount, {SUMS}"
         lines = []
-        for number, block, sent, window, *rest in self._between(
+        for number, block, sent, window, scheduled_w, *rest in self._between(
             "lines", columns, first, last, account
         ):
             kind, amount, *sums = _amounts(rest)
             when = block, self.timestamp(block), sent
-            lines.append(Line(number, *when, KINDS[kind], window, amount, Sums(*sums)))
+            lines.append(Line(number, *when, KINDS[kind], window, amount, Sums(*sums), scheduled_w))
         return lines
+
+    def day_range(self, account: str) -> range:
+        """From the first day on which anything of the account's counts, to the last."""
+        first, last = (
+            self._one(f"SELECT {end}(day) FROM days WHERE {_OWN}", account)[0]
+            for end in ("min", "max")
+        )
+        return range(0) if first is None else range(first, last + 1)
+
+    def days_around(self, account: str, days: range) -> tuple[int | None, int | None]:
+        """The nearest day with anything of the account's before these days, and after them."""
+        query = f"SELECT day FROM days WHERE {_OWN} AND day"
+        before = self._one(f"{query} < ? ORDER BY day DESC LIMIT 1", account, days.start)
+        after = self._one(f"{query} >= ? ORDER BY day LIMIT 1", account, days.stop)
+        return before and before[0], after and after[0]
+
+    def current_day(self, account: str) -> int | None:
+        return next(iter(self._latest("days", "day", account)), None)
+
+    def runs(self, account: str, days: range) -> list[Run]:
+        """By day, and then in the ledger's order."""
+        query = f"SELECT number, day FROM days WHERE {_OWN} AND day BETWEEN ? AND ?"
+        runs = []
+        for number, day in self._all(f"{query} ORDER BY day", account, days.start, days.stop - 1):
+            marks = self._between("days", f"line, {FIGURES}", number, number + 1, account)
+            now = [] if marks[1:] else [self.count_of(account, "lines")]
+            now += self._latest("totals", FIGURES, account) if now else marks[1]
+            (first, *before), (last, *after) = _amounts(marks[0]), _amounts(now)
+            sums = (self._between("lines", SUMS, n, n, account) or [()] for n in (first, last))
+            moved = Sums(*_gained(*(_amounts(row) for (row,) in sums)))
+            runs.append(
+                Run(day, range(first + 1, last + 1), Figures(*_gained(before, after)), moved)
+            )
+        return runs
 
     def _latest(self, table: AccountTable, columns: str, account: str) -> list[int]:
         query = f"SELECT {columns} FROM {table} WHERE {_OWN} ORDER BY number DESC LIMIT 1"
@@ -231,8 +290,9 @@ class View:
         query = f"SELECT {columns} FROM {table} WHERE {where} ORDER BY number"
         return self._all(query, first, last, *account)
 
-    def _events(self, where: str, *values: object) -> list[Event]:
-        query = f"SELECT name, args, block, hash, position FROM events WHERE {where} ORDER BY rowid"
+    def _events(self, where: str, *values: object, order: str = "rowid") -> list[Event]:
+        query = f"SELECT name, args, block, hash, position FROM events WHERE {where}"
+        query += f" ORDER BY {order}"
         return [Event(name, unpack(args), *at) for name, args, *at in self._all(query, *values)]
 
     def _one(self, query: str, *values: object) -> Any:
@@ -254,6 +314,10 @@ def _amounts(values: Iterable[Any]) -> list[int]:
         return [int(value) for value in values]
     except (TypeError, ValueError) as error:
         raise Damaged("an amount in the index is not a number") from error
+
+
+def _gained(before: list[int], after: list[int]) -> list[int]:
+    return [new - old for old, new in zip_longest(before, after, fillvalue=0)]
 
 
 def _outcome(steps: list[list[int]] | None, **fields: Any) -> Outcome:

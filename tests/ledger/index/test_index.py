@@ -169,6 +169,8 @@ def test_no_question_reads_more_rows_as_the_ledger_grows(story, path):
         view.event_of(address, "Metered", 5), view.count_of(address, "lines"), view.name(address)
         view.reading(address, 5), view.debt(address, address), view.events_of(address, "Billed")
         view.blocks(1, 2), view.transactions(1, 2), view.activity(9), view.block_with(b"")
+        view.runs(address, view.day_range(address)), view.days_around(address, range(9))
+        view.newest_of(address, "Billed")
         db.set_trace_callback(None)
         plans = {row[-1] for query in queries for row in db.execute(f"EXPLAIN QUERY PLAN {query}")}
     # The tip is one row, and the totals are the first row that the scan meets.

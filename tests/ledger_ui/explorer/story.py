@@ -77,14 +77,16 @@ def _grid():
 class Story:
     """A funded market on `chain`. Its methods play one step or one window each."""
 
-    def __init__(self, chain, folder, form="python"):
+    def __init__(self, chain, folder, form="python", **settings):
         self.chain, self.folder = chain, folder
         self.operator, self.utility_key, oracle = map(_key, range(3))
         self.keys = {name: _key(number) for number, name in enumerate(NAMES, 3)}
         self.addresses = {name: key.address for name, key in self.keys.items()}
         payers = [self.utility_key, *self.keys.values()]
         chain.fund([key.address for key in (self.operator, oracle, *payers)])
-        self.market = market = deploy(chain, self.operator, form, "USD", rehearsal=True)
+        self.market = market = deploy(
+            chain, self.operator, form, "USD", **{"rehearsal": True} | settings
+        )
         self.networks = Networks(folder / "networks")
         self.utility = Utility(market, self.utility_key, self.networks)
         self.oracle = Oracle(market, oracle)
@@ -204,9 +206,10 @@ class Story:
         return self
 
 
-def begin(folder):
+def begin(folder, **settings):
     """The funded market, as a ledger in `folder`."""
-    return Story(EmbeddedChain(folder / "chain.sqlite", create=True, scripted=True), folder)
+    chain = EmbeddedChain(folder / "chain.sqlite", create=True, scripted=True)
+    return Story(chain, folder, **settings)
 
 
 def begin_on(node, chain, folder):

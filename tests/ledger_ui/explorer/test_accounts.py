@@ -3,6 +3,7 @@ import io
 from decimal import Decimal
 from itertools import accumulate
 
+from offchain.market.types import Metering
 from offchain.units import decimal_text
 from tests.ledger_ui.explorer.story import BAKERY, BIDDING, FORMULA, MARKUP
 from tests.ledger_ui.explorer.visits import text_of
@@ -26,6 +27,20 @@ def test_every_statement_adds_up_to_what_the_contract_holds(story, client):
         )
 
 
+def test_an_accounts_years_hold_each_line_once_and_add_up_to_its_totals(story, client):
+    for address in story.holders:
+        whole = statement(client, address)
+        years = sorted({line["start"][:4] for line in whole["lines"]})
+        path = f"/accounts/{address}/statement.json?period="
+        parts = [client.get(path + year).json for year in years]
+        assert sorted(str(line) for part in parts for line in part["lines"]) == sorted(
+            map(str, whole["lines"])
+        )
+        for key in whole["totals"].keys() - {"average_price"}:
+            total = sum(Decimal(part["totals"][key]) for part in parts)
+            assert total == Decimal(whole["totals"][key])
+
+
 def test_a_statement_follows_a_debt_from_the_meter_to_its_repayment(story, client):
     lines = statement(client, story.addresses[BAKERY])["lines"][::-1]
     assert [(line["kind"], line["window"], line["amount"], line["owes"]) for line in lines] == [
@@ -39,10 +54,31 @@ def test_a_statement_follows_a_debt_from_the_meter_to_its_repayment(story, clien
     ]
 
 
+def test_a_corrected_reading_is_a_line_with_the_energy_that_it_changed(fresh, fresh_client):
+    fresh.play(metering=Metering(500_000, 100_000))
+    address = fresh.addresses[BAKERY]
+    for call, injected_w in (("post_readings", -54_000), ("correct_readings", -52_000)):
+        fresh.market.send(fresh.utility_key, call, 1, [(address, injected_w)])
+    lines = statement(fresh_client, address)["lines"]
+    assert [(line["kwh"], line["amount"]) for line in lines[:3]] == [
+        (0.5, "0.25"),
+        (-1, "-0.5"),
+        (-12.5, "-3.25"),
+    ]
+    assert "Readings corrected" in text_of(fresh_client, "/windows/1")
+
+
+def test_traders_sort_by_value_and_download(client):
+    rows = client.get("/traders.json?sort=-balance").json["traders"]
+    assert [row["trader"]["name"] for row in rows] == [FORMULA, MARKUP, BAKERY]
+    listed = csv.DictReader(io.StringIO(client.get("/traders.csv").text))
+    assert {row["balance"] for row in listed} == {row["balance"] for row in rows}
+
+
 def test_an_open_debt_is_shown_to_both_sides(fresh, fresh_client):
     fresh.play_metered()
     debtor = text_of(fresh_client, f"/accounts/{fresh.addresses[BAKERY]}")
-    assert "It owes 7.50 for meter deviations beyond its collateral, and cannot bid" in debtor
+    assert "It owes 7.50 for meter deviations beyond the collateral" in debtor
     assert "100 kW drawn against 20 kW drawn on the schedule, so it paid 2.50" in debtor
     assert "It is owed 1.25" in text_of(fresh_client, f"/accounts/{fresh.addresses[MARKUP]}")
     utility = text_of(fresh_client, "/utility")

@@ -53,7 +53,7 @@ def test_a_trade_leads_from_the_overview_to_its_transaction_and_its_statement(pa
     page.goto("/")
     page.get_by_role("region", name="Latest windows").get_by_role("link", name="Window 1").click()
     trade = page.locator("#trades tr", has_text=BAKERY)
-    cells = ["50", "50", "0.26", "0.25", "0.01", "3.25", "3.125"]
+    cells = ["3.25", "3.125", "50", "50", "0.26", "0.25", "0.01"]
     expect(trade.locator(".num")).to_have_text(cells)
 
     trade.locator("a.hex").click()
@@ -66,7 +66,7 @@ def test_a_trade_leads_from_the_overview_to_its_transaction_and_its_statement(pa
 
     logged.get_by_role("link", name=BAKERY).click()
     expect(page.locator("#bids")).to_contain_text("All its 50 kW cleared at 0.26")
-    page.get_by_role("link", name="Statement").click()
+    page.get_by_role("link", name="Statement", exact=True).click()
     expect(page.locator("#lines tr", has_text="Window 1")).to_contain_text("\N{MINUS SIGN}3.25")
     expect(page.locator("#sums")).to_contain_text("exactly what the contract holds")
     with page.expect_download() as download:
@@ -127,6 +127,17 @@ def test_every_page_fits_a_phone(site, page):
         page.goto(path)
         assert page.evaluate("document.documentElement.scrollWidth") == 360, path
         assert page.evaluate("[...document.querySelectorAll('canvas')].every(Chart.getChart)"), path
+
+
+def test_money_needs_no_scrolling_on_a_phone(site, page):
+    page.set_viewport_size({"width": 390, "height": 740})
+    statement = f"/accounts/{site.addresses[BAKERY]}/statement"
+    hidden = """[...document.querySelectorAll('th.money')].map((th) =>
+        th.getBoundingClientRect().right > th.closest('.table').getBoundingClientRect().right + 6)
+    """
+    for path in ("/", "/windows", "/windows/1", f"/windows/{METERED}", "/utility", statement):
+        page.goto(path)
+        assert {*page.evaluate(hidden)} == {False}, path
 
 
 def test_text_and_charts_follow_the_colour_scheme(page):

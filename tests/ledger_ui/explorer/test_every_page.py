@@ -16,17 +16,27 @@ from tests.ledger_ui.explorer.story import BIDS, CANCELLED, HOSTILE_BUS, MARKUP,
 from tests.ledger_ui.explorer.visits import Html, json_path
 
 
-@pytest.fixture(scope="module")
-def responses(client):
-    found, waiting = {}, ["/", "/search?q=1", f"/windows/{CANCELLED}/trades.csv"]
+def crawl(client, *waiting, skipped="^$"):
+    """Of the links that sort, it follows one for each column, and none from where that leads."""
+    found, waiting, orders = {}, [*waiting], set()
     while waiting:
-        if (path := waiting.pop()) in found:
+        if (path := waiting.pop()) in found or re.search(skipped, path):
             continue
         found[path] = response = client.get(path, buffered=True)
-        if response.mimetype == "text/html":
-            response.html = Html(response.text)
-            waiting += [link for link in response.html.values("href", "src") if link[0] == "/"]
+        if response.mimetype != "text/html":
+            continue
+        response.html = Html(response.text)
+        for link in (each.partition("#")[0] for each in response.html.values("href", "src")):
+            order = None if ".json" in link else re.search(r"\w*sort=.*", link)
+            if link[:1] == "/" and not (order and ("sort=" in path or order[0] in orders)):
+                waiting.append(link)
+                orders.add(order and order[0])
     return found
+
+
+@pytest.fixture(scope="module")
+def responses(client):
+    return crawl(client, "/", "/search?q=1", f"/windows/{CANCELLED}/trades.csv")
 
 
 @pytest.fixture(scope="module")
@@ -41,6 +51,15 @@ def test_links_reach_every_route_and_none_is_broken(client, responses):
     routes = client.application.url_map.bind("localhost")
     reached = {routes.match(path.partition("?")[0])[0] for path in responses}
     assert reached == {*PAGES, *map(json_path, PAGES), *DOWNLOADS, "static"}
+
+
+def test_no_link_is_broken_on_standing_orders(community_client):
+    found = crawl(community_client, "/", skipped=r"\.json|/blocks/|sort=|period=\d+-\d+-|grid")
+    assert [path for path, response in found.items() if response.status_code != 200] == []
+
+
+def test_every_page_says_that_this_is_a_rehearsal(pages):
+    assert [path for path, page in pages.items() if "A rehearsal." not in page.text] == []
 
 
 def test_every_page_links_to_its_json(story, responses, pages):

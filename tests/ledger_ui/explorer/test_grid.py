@@ -27,7 +27,7 @@ def test_the_grid_shows_a_line_overloaded_before_the_cut_and_full_after(client):
     drawn = [own["class"] for _, own in page.tags if own.get("d", "").count("H")]
     assert drawn == ["wire unrated", "wire heavy", "wire unrated", "wire overloaded"]
     assert f"{MARKUP} sells 60 kW of 80 cleared" in page.text
-    assert f"{FORMULA} buys 22.5 kW of 30 cleared" in page.text
+    assert f"{FORMULA} buys 10 kW of 30 cleared" in page.text
 
 
 def test_a_window_that_is_not_approved_has_nothing_to_draw(client):

@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import re
 from dataclasses import replace
 from decimal import Decimal
 
@@ -41,12 +42,23 @@ def proofs(data):
     return [proof["state"] for proof in data["proofs"]]
 
 
+def bid_names(client, query):
+    section = client.get(f"/windows/1?{query}").text.partition('id="bids"')[2]
+    return re.findall("<bdi>(.*?)</bdi>", section.partition("</section>")[0])
+
+
 def test_a_real_run_is_shown_as_run_reported_it(tmp_path):
     (ran,) = result_of("run", "ieee33", "--ledger", tmp_path, "--sealed")["windows"]
     with visit(Location(tmp_path)) as client:
         shown, grid = window(client), client.get("/windows/1/grid.json").json
         assert "Every bid is sealed" in text_of(client, "/windows/1")
         drawn = curves(client, 1)
+        paged = [bid_names(client, f"bids_sort=-net&bids_page={page}") for page in (1, 2)]
+        listed = [*csv.DictReader(io.StringIO(client.get("/windows/1/bids.csv").text))]
+    nets = {row["trader"]: Decimal(row["net"]) for row in ran["traders"]}
+    assert [nets[name] for page in paged for name in page] == sorted(nets.values(), reverse=True)
+    assert {row["trader"]: Decimal(row["net"]) for row in listed} == nets
+    assert all(bool(row["traded_price"]) == (row["approved_kw"] != "0") for row in listed)
     assert sorted(drawn["Buyers"] + drawn["Sellers"]) == sorted(
         (row["cleared_kw"], float(row["price"])) for row in ran["traders"]
     )
