@@ -12,7 +12,7 @@ from flask.typing import ResponseReturnValue
 
 from ledger_ui.explorer.site import NUMBER, Problem
 from ledger_ui.portal import funds, joining, openapi, trading
-from ledger_ui.portal.drafts import DRAFTS
+from ledger_ui.portal.drafts import DRAFTS, drafted
 from ledger_ui.portal.guards import API
 from ledger_ui.portal.sessions import COOKIE, Sessions
 from ledger_ui.portal.visit import Visit
@@ -55,8 +55,8 @@ def blueprint(pilot: Pilot, sessions: Sessions) -> Blueprint:
     _add_downloads(api, visit)
     for path, read in READS.items():
         api.add_url_rule(f"/me{path}", f"me{path}", partial(lambda read: read(visit()), read))
-    for name, draft in DRAFTS.items():
-        view = partial(lambda draft: draft(visit(), _body()), draft)
+    for name in DRAFTS:
+        view = partial(lambda name: drafted(name, visit(), _body()), name)
         api.add_url_rule(f"/me/drafts/{name}", name, view, methods=["POST"])
     return api
 

@@ -132,6 +132,26 @@ def consent(visit: Visit, given: Given) -> Data:
 DRAFTS: dict[str, Callable[[Visit, Given], Data]] = {
     each.__name__: each for each in (order, bid, deposit, withdrawal, repayment, consent)
 }
+# What each takes, as `name:kind`. A `?` marks one that may be left out.
+FIELDS = {
+    "order": "side:side kw?:decimal price?:price from?:clock to?:clock until?:date",
+    "bid": "side:side kw?:decimal price?:price start?:whole sealed?:flag",
+    "deposit": "amount:amount",
+    "withdrawal": "amount:amount to?:hex",
+    "repayment": "",
+    "consent": "amount?:money",
+}
+
+
+def drafted(name: str, visit: Visit, given: Given) -> Data:
+    """A misspelt field is refused, since leaving it out would draft something else."""
+    known = re.findall(r"(\w+)\??:", FIELDS[name])
+    if unknown := [field for field in given if field not in known]:
+        takes = ", ".join(known) or "nothing"
+        raise InputError(f"This draft takes no {unknown[0][:40]}. It takes {takes}.")
+    if not isinstance(given.get("sealed", False), bool):
+        raise InputError("`sealed` must be true or false.")
+    return DRAFTS[name](visit, given)
 
 
 def _draft(calls: list[Data], summary: list[str], warnings: Sequence[str] = ()) -> Data:

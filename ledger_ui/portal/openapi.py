@@ -139,14 +139,6 @@ _READS: dict[str, tuple[Callable[..., Data], Data]] = {
         ),
     ),
 }
-_WISHES = {
-    "order": "side:side kw?:decimal price?:price from?:clock to?:clock until?:date",
-    "bid": "side:side kw?:decimal price?:price start?:whole sealed?:flag",
-    "deposit": "amount:amount",
-    "withdrawal": "amount:amount to?:hex",
-    "repayment": "",
-    "consent": "amount?:money",
-}
 # Each is a route, what it does, the request's shape, and the answer's shape or media type.
 _OTHERS: list[tuple[str, str, Data | None, Data | str]] = [
     ("get /openapi.json", "This description.", None, "application/json"),
@@ -247,7 +239,7 @@ def description() -> Data:
         routes.append((f"get /me{path}", inspect.getdoc(read) or "", None, shape))
     for name, draft in drafts.DRAFTS.items():
         words = f"{inspect.getdoc(draft)}\n\nThis sends nothing: it gives the calls to sign."
-        routes.append((f"post /me/drafts/{name}", words, _shape(_WISHES[name]), _DRAFT))
+        routes.append((f"post /me/drafts/{name}", words, _shape(drafts.FIELDS[name]), _DRAFT))
     paths: Data = {}
     for route, words, given, answer in routes:
         method, path = route.split()

@@ -16,7 +16,6 @@ from offchain.ledger.index.figures import Outcome, outcomes
 from offchain.ledger.record import WindowRecord
 from offchain.ledger.terms import Phase
 from offchain.ledger.timetable import Timetable
-from offchain.market.reasons import reason
 from offchain.parties import orders
 from offchain.pilot.types import Prices
 from offchain.units import power_text
@@ -214,7 +213,7 @@ def _kept(index: Index, number: int, start: int) -> dict[str, Outcome]:
 
 
 def _trade(visit: Visit, number: int, start: int, seconds: int, bid: Outcome, phase: Phase) -> Data:
-    verdict, sentence = explain(bid, phase)
+    verdict, sentence = explain(bid, phase, spell=wording.cents_text)
     is_decided = bid.approved_w is not None
     return {
         "window": number,
@@ -225,7 +224,7 @@ def _trade(visit: Visit, number: int, start: int, seconds: int, bid: Outcome, ph
         "side": bid.side,
         "state": bid.state,
         "verdict": verdict,
-        "reason": reason(bid, spell=wording.cents_text) if is_decided else sentence,
+        "reason": sentence,
         "price": exact(bid.price) if is_decided and bid.scheduled_w else None,
         "scheduled_kw": kw(abs(bid.scheduled_w)) if is_decided else None,
         "kwh": kwh(abs(bid.scheduled_w) * seconds) if is_decided else None,

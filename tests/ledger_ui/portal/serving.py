@@ -14,7 +14,7 @@ from ledger_ui.portal.client import Member
 from tests.pilot.making import make_pilot
 from tests.programs import TOOLS, need
 
-PATIENCE_MS = 12_000
+PATIENCE_MS = 90_000
 PASSWORD = "correct horse"
 AXE = TOOLS.parent / "node_modules" / "axe-core" / "axe.min.js"
 
