@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping
 
 from ledger_ui.charts import Chart, Kind, Point, Series
+from ledger_ui.reports.comparison import Comparison
 from ledger_ui.reports.parts import (
     Section,
     Table,
@@ -22,9 +23,9 @@ from offchain.tables.words import natural_order
 from offchain.units import MILLION
 
 
-def markets(study: Study, currency: str) -> Section:
-    old, new, seconds = study.traditional, study.outcome.cleared, study.market.seconds
-    columns = {"Traditional": old, "Peer-to-peer": new, "After approval": study.outcome.approved}
+def markets(study: Comparison, currency: str) -> Section:
+    old, new, seconds = study.traditional, study.cleared, study.seconds
+    columns = {"Traditional": old, "Peer-to-peer": new, "After approval": study.approved}
     powers: dict[str, Callable[[Accounts], int]] = {
         "Between peers": lambda a: a.peer_w,
         "From the utility": lambda a: a.utility_sells_w,
@@ -67,7 +68,7 @@ def markets(study: Study, currency: str) -> Section:
     traded = (
         f"Peers trade {kwh(new.peer_w, seconds)} kWh in {counted(new.peer_trades, 'trade')}."
         if new.peer_w
-        else "No peers trade in this window."
+        else "No peers trade."
     )
     return Section(
         "markets",
@@ -77,7 +78,7 @@ def markets(study: Study, currency: str) -> Section:
             f"{traded} Welfare is {amount(new.welfare)} {currency}, against "
             f"{amount(old.welfare)} when everyone trades with the utility alone.",
             f"After the approval and any meter readings, traders save "
-            f"{amount(sum(study.outcome.savings.values()))} {currency} on what the same energy "
+            f"{amount(sum(study.savings.values()))} {currency} on what the same energy "
             "would have cost or earned with the utility alone.",
             "A trader's surplus is the worth of its energy by its own bid, net of payments, and is "
             "negative where its minimum makes it trade at a loss. The utility's is its tariff "
@@ -90,14 +91,14 @@ def markets(study: Study, currency: str) -> Section:
         [
             energy,
             welfare,
-            savings_table(
-                "savings", "Savings, after approval and readings", study.outcome.savings, currency
+            _savings_table(
+                "savings", "Savings, after approval and readings", study.savings, currency
             ),
         ],
     )
 
 
-def savings_table(name: str, title: str, savings: Mapping[str, int], currency: str) -> Table:
+def _savings_table(name: str, title: str, savings: Mapping[str, int], currency: str) -> Table:
     traders = sorted(savings, key=natural_order)
     return Table(
         name, title, ["Trader", f"Savings ({currency})"], [[t, amount(savings[t])] for t in traders]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import UTC, tzinfo
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,6 +14,7 @@ from ledger_ui import charts
 from ledger_ui.reports.parts import Section, Table, Tile, counted
 
 if TYPE_CHECKING:
+    from ledger_ui.reports.comparison import Comparison
     from offchain.market.study import Outcome, Study
 
 HERE = Path(__file__).parent
@@ -43,17 +45,24 @@ class Report:
 
 
 def make_report(
-    name: str, currency: str, study: "Study", start: str, outcomes: Mapping[str, "Outcome"]
+    name: str,
+    currency: str,
+    study: "Study",
+    start: str,
+    outcomes: Mapping[str, "Outcome"],
+    total: "Comparison | None" = None,
+    zone: tzinfo = UTC,
 ) -> Report:
-    """`study` is of the window at `start`. `outcomes` holds every window, or none."""
+    """`study` is of the window at `start`. `outcomes` and `total` are of every window, or none."""
     # These bring in Pyomo, which a community's report can do without.
-    from ledger_ui.reports import frameworks, market, network, tariff, windows
+    from ledger_ui.reports import comparison, frameworks, market, network, tariff, windows
 
+    compared = comparison.of_study(study)
     sections = [
-        market.markets(study, currency),
+        market.markets(compared, currency),
         market.prices(study, currency),
-        tariff.sweep(study, currency),
-        tariff.revenue(study, currency),
+        tariff.sweep(compared, currency),
+        tariff.revenue(compared, currency),
     ]
     where = ""
     if study.grid.network is not None:
@@ -63,15 +72,25 @@ def make_report(
         where = f" on {buses:,} bus{'' if buses == 1 else 'es'}"
     sections.append(frameworks.frameworks(study.market, currency))
     sides = [bid.side for bid in study.market.bids if bid.max_w]
-    when = start and f" from {start[:10]} {start[11:-1].removesuffix(':00')} UTC"
+    when = start and f" from {windows.local(start, zone)}"
     summary = (
         f"A window of {study.market.seconds / 60:g} minutes{when}, with "
         f"{counted(sides.count('buy'), 'buyer')} and {counted(sides.count('sell'), 'seller')}"
         f"{where}."
     )
-    if outcomes:
-        summary += " It is the one in which peers clear most. The last section covers them all."
-        sections.append(windows.overview(outcomes, study.market.seconds, currency))
+    if total is not None:
+        summary = (
+            f"{counted(len(outcomes), 'window')} from {windows.local(min(outcomes), zone)}, side "
+            "by side and added up. Then the one in which peers clear most is studied closely. "
+            f"It is a{summary[1:]}"
+        )
+        sections = [
+            *windows.sections(outcomes, total, zone, currency),
+            *(
+                replace(s, title=f"Busiest window: {s.title[0].lower()}{s.title[1:]}")
+                for s in sections
+            ),
+        ]
     return Report(name, summary, sections, "study", _STUDY_FOOTER)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ledger_ui.reports import files
+from ledger_ui.reports import comparison, files
 from ledger_ui.reports.page import Report, html, make_report
 from ledger_ui.reports.parts import Number
 from offchain.cases.case import Case, CaseWindow
@@ -52,22 +52,25 @@ def study_case(
     warn: Warn,
     on_window: Callable[[], object] = lambda: None,
 ) -> Studied:
-    """Of the window at `start`, or else of the busiest, with an overview of all."""
+    """Of the window at `start`, or else of all windows and then of the busiest."""
     price = _usual_price(case) if wholesale_price is None else _price(wholesale_price, warn)
     windows = case.windows if start is None else (_window_at(case, start),)
     if out is not None:
         files.prepare(out)
-    chosen, outcomes = windows[0], {}
+    chosen, outcomes, compared = windows[0], {}, []
     if len(windows) > 1:
         for each in windows:
             played = outcome(each.market, each.grid, price, options.time_limit_s, _meters(each))
             outcomes[_start(each)] = played
+            compared.append(comparison.of_window(each.market, played, price))
             on_window()
         chosen = max(windows, key=lambda each: outcomes[_start(each)].cleared.peer_w)
     rates = replace(case.rates, wholesale_price=price)
     market, grid = chosen.market, chosen.grid
     found = study_window(market, grid, chosen.resources, rates, options, _meters(chosen))
-    report = make_report(case.name, case.currency, found, _start(chosen), outcomes)
+    total = comparison.added_up(compared) if compared else None
+    when = _start(chosen)
+    report = make_report(case.name, case.currency, found, when, outcomes, total, case.timezone)
     warn(caution for section in report.sections for caution in section.cautions)
     if out is not None:
         files.save(report, out)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from ledger_ui.charts import Chart, Point, Series
+from ledger_ui.reports.comparison import Comparison
 from ledger_ui.reports.parts import (
     Number,
     Section,
@@ -17,8 +18,8 @@ from ledger_ui.reports.parts import (
 from offchain.market.study import Accounts, Outcome, Study
 
 
-def sweep(study: Study, currency: str) -> Section:
-    rises, seconds, unit = study.sweep, study.market.seconds, f"{currency}/kWh"
+def sweep(study: Comparison, currency: str) -> Section:
+    rises, seconds, unit = study.sweep, study.seconds, f"{currency}/kWh"
     first, last = rises[0], rises[-1]
     traded = _change(kwh(first.peer_w, seconds), kwh(last.peer_w, seconds))
     income = _change(amount(first.tariff_income), amount(last.tariff_income))
@@ -76,12 +77,12 @@ def _change(was: Number, now: Number) -> str:
     return f"stays at {was}" if was == now else f"goes from {was} to {now}"
 
 
-def revenue(study: Study, currency: str) -> Section:
+def revenue(study: Comparison, currency: str) -> Section:
     columns: dict[str, Accounts | None] = {
         "Traditional": study.traditional,
         "Without tariff": study.untaxed,
-        "With tariff": study.outcome.cleared,
-        "After approval": study.outcome.approved,
+        "With tariff": study.cleared,
+        "After approval": study.approved,
     }
     table = compared(
         "revenue",
@@ -100,9 +101,9 @@ def revenue(study: Study, currency: str) -> Section:
     finding = (
         f"The utility makes {amount(study.traditional.utility_income)} {currency} in the "
         f"traditional market, {amount(study.untaxed.utility_income)} when peers trade for free, "
-        f"and {amount(study.outcome.cleared.utility_income)} with the tariff. It buys what it "
+        f"and {amount(study.cleared.utility_income)} with the tariff. It buys what it "
         f"lacks, and sells what it has over, at the wholesale price of "
-        f"{price(study.rates.wholesale_price)} {currency}/kWh."
+        f"{price(study.wholesale_price)} {currency}/kWh."
     )
     return Section("revenue", "Revenue breakup", "Table II", [finding], [], [table])
 

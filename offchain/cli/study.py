@@ -17,7 +17,7 @@ def study(
         str | None,
         typer.Option(
             metavar="START",
-            help="Study this window alone.  [default: the busiest, with an overview of all]",
+            help="Study this window alone.  [default: all of them, and then the busiest]",
         ),
     ] = None,
     wholesale_price: Annotated[

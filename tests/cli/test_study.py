@@ -22,6 +22,9 @@ TABLES = {
     "revenue",
     "tariff_cover",
     "models",
+    "frameworks",
+    "convergence",
+    "exposure",
 }
 NOON, ONE = "2026-06-21T12:00:00Z", "2026-06-21T13:00:00Z"
 TWO_WINDOWS = f"""window,trader,kw,price
@@ -121,7 +124,7 @@ def test_a_name_that_looks_like_a_formula_stays_text(tmp_path, out):
     [
         ({"bids": "trader,kw,price\n"}, "No buyer trades. No seller trades."),
         ({"bids": "trader,kw,price\nbakery,20,0.4\n"}, "for none that trade. No seller trades."),
-        ({"tariffs": "buyer,seller,tariff\n"}, "No peers trade in this window."),
+        ({"tariffs": "buyer,seller,tariff\n"}, "No peers trade."),
         ({"bids": ("solar-farm,60,0.25", "solar-farm,900000,0.1")}, "they have no power flow"),
         (
             {"buses": "bus,kv,load_kw\nstation,11,0\nvillage,11,0\nfarm,11,500\n"},
@@ -167,6 +170,25 @@ def test_of_several_windows_the_busiest_is_studied_unless_another_is_named(tmp_p
     status, _, err = peerwatt("study", case, "--out", out, "--window", "2026-06-21 12:05")
     assert status == 2
     assert f"The first starts at {NOON} and the last at {ONE}" in err
+
+
+def test_all_windows_are_added_up_and_told_in_the_cases_time_zone(tmp_path, out):
+    case = copy_case("tiny", tmp_path / "case", bids=TWO_WINDOWS)
+    settings = case / "case.toml"
+    settings.write_text(f'timezone = "Europe/Berlin"\n{settings.read_text()}')
+    alone = []
+    for start in (NOON, ONE):
+        study(case, out, "--window", start)
+        alone.append({name: table(out, name) for name in ("energy", "welfare", "revenue")})
+    study(case, out)
+    for name, noon in alone[0].items():
+        for label in [*noon][1:]:
+            both = zip(noon[label], alone[1][name][label], strict=True)
+            sums = [Decimal(one) + Decimal(other) for one, other in both]
+            assert [*map(Decimal, table(out, f"total_{name}")[label])] == sums
+    assert table(out, "total_tariff_sweep")["0"][:2] == ["14", "0.22"]
+    assert table(out, "windows")[NOON][-1] == "2026-06-21 14:00 CEST"
+    assert "from 2026-06-21 15:00 CEST" in page(out)
 
 
 def test_a_file_that_no_study_wrote_is_never_replaced(tmp_path):

@@ -21,6 +21,7 @@ TITLES = [
     "Voltage before and after curtailment",
     "Income and cost",
     "The paper's voltage, less the true one",
+    "Gain from peer trade still missed: -3 is 0.1%, and -6 a millionth or less",
 ]
 DRAWN = """() => [...document.querySelectorAll("canvas")].every((canvas) => {
   const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
@@ -67,7 +68,7 @@ def test_names_stay_text(report):
 def test_the_page_refers_only_to_its_own_sections(report):
     attributes = Elements(report).attributes
     sections = [f"#{value}" for name, value in attributes if name == "id"]
-    assert len(sections) == 7
+    assert len(sections) == 8
     assert [value for name, value in attributes if name in ("href", "src")] == sections
 
 
