@@ -124,6 +124,7 @@ class Mutants:
         }
         self._removed: Check | None = None
         self._passed: set[Check] = set()
+        self._moment = self._failed_at = None  # of the call under way, and of the last failed check
 
     def _is_removed(self, check: Check) -> bool:
         self._passed.add(check)
@@ -131,6 +132,7 @@ class Mutants:
 
     def excuses(self) -> bool:
         """Whether the Python check that has just failed is removed, or a call that led to it."""
+        self._failed_at = self._moment
         frame: FrameType | None = sys._getframe()
         while frame := frame and frame.f_back:
             check = self._by_line.get((frame.f_code.co_filename, frame.f_lineno))
@@ -156,19 +158,26 @@ class Mutants:
         twins.Machine.run = lambda *call, **options: self._try(run, *call, **options)
 
     def _try(self, run: Any, machine: Any, *call: Any, **options: Any) -> Any:
-        self._passed = set()
+        self._passed, self._moment = set(), call[0]
+        before = machine.state.snapshot()
         receipt = run(machine, *call, **options)
-        for check in () if receipt.succeeded else self._passed & self.alive:
-            self._removed, mark = check, machine.state.snapshot()
+        # A token that calls back may swallow the refusal. The Python form, run first, sees that.
+        is_refused = not receipt.succeeded or self._failed_at is self._moment
+        if not (is_refused and (suspects := self._passed & self.alive)):
+            machine.state.commit(before)
+            return receipt
+        machine.state.revert(before)
+        for check in suspects:
+            self._removed, before = check, machine.state.snapshot()
             try:
                 is_same = run(machine, *call, **options) == receipt
             except Exception:  # which would fail the test too
                 is_same = False
-            machine.state.revert(mark)
+            machine.state.revert(before)
             if not is_same:
                 self.alive.discard(check)
         self._removed = None
-        return receipt
+        return run(machine, *call, **options)
 
 
 def main() -> int:
