@@ -49,7 +49,10 @@ def window_json(
     from offchain.market.results import trade_rows, trader_row
     from offchain.market.types import Approval
 
-    times = {"until": moment(record.until), "deadline": moment(record.deadline)}
+    until, deadline = record.until, record.deadline
+    if record.in_one_call:
+        until, deadline = record.terms.closes_at, record.terms.start
+    times = {"until": moment(until), "deadline": moment(deadline)}
     clearing = record.clearing()
     if clearing is None:
         return _summary(record) | times | {"trades": [], "traders": []}

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from itertools import islice
 from typing import Any, Literal, NamedTuple
 
 from contracts.limits import MAX_PRICE
 from offchain.ledger import packing
 from offchain.ledger.events import Event as Event
 from offchain.ledger.events import LostLog
+from offchain.ledger.listed_tariffs import listed_tariffs
 from offchain.ledger.terms import Phase, Seat, Terms
 from offchain.ledger.tie_rule import TieRule, rule_of
 from offchain.market.types import (
@@ -23,7 +23,7 @@ from offchain.market.types import (
     Trade,
     trade_order,
 )
-from offchain.market.zones import ZoneTariffs, among
+from offchain.market.zones import among
 
 # "answered" and "challenged" bids were sealed, and have been opened by their traders.
 BidState = Literal["open", "sealed", "unreadable", "answered", "challenged"]
@@ -241,20 +241,7 @@ class WindowRecord:
         """The tariff of every listed pair that may trade. Zones stay zones."""
         names = [self.name(seat.address) for seat in self.seats]
         buyers, sellers = names[: self.terms.buyers], names[self.terms.buyers :]
-        columns = max(self.seller_zones) + 1 if self.seller_zones else self.terms.sellers
-        rows = {}
-        for first, page in self.listed.items():
-            listed = packing.tariffs_of(page["tariffs"])
-            for buyer in buyers[first : first + len(page["offers"])]:
-                rows[buyer] = tuple(islice(listed, columns))
-        if self.seller_zones:
-            return _by_zone(rows, dict(zip(sellers, self.seller_zones, strict=False)))
-        return {
-            (buyer, seller): tariff
-            for buyer, row in rows.items()
-            for seller, tariff in zip(sellers, row, strict=False)
-            if tariff is not None
-        }
+        return listed_tariffs(self.listed, buyers, sellers, self.seller_zones, self.terms.sellers)
 
     def known_bids(self, opened: Mapping[str, tuple[Step, ...]] | None = None) -> list[Bid]:
         """The live bids whose steps are public, or given by address in `opened`."""
@@ -335,21 +322,6 @@ class WindowRecord:
         """Each peer trade's two seats and its watts, in the order posted."""
         trades = (packing.trade_of(w) for page in self.cleared.values() for w in page["trades"])
         return [(buyer, self.terms.buyers + place, power_w) for buyer, place, power_w in trades]
-
-
-def _by_zone(rows: Mapping[str, tuple[int | None, ...]], sellers: Mapping[str, int]) -> ZoneTariffs:
-    """Buyers with the same tariffs to every zone of sellers are one zone."""
-    zones = {row: str(number) for number, row in enumerate(dict.fromkeys(rows.values()))}
-    return ZoneTariffs(
-        {buyer: zones[row] for buyer, row in rows.items()},
-        {seller: str(zone) for seller, zone in sellers.items()},
-        {
-            (zone, str(column)): tariff
-            for row, zone in zones.items()
-            for column, tariff in enumerate(row)
-            if tariff is not None
-        },
-    )
 
 
 def utility_pair(trader: str, side: Side) -> tuple[str | None, str | None]:

@@ -3,6 +3,7 @@
 from eth_account.signers.local import LocalAccount
 
 from contracts.limits import PAGE_SEATS
+from offchain.chain.interface import Reverted
 from offchain.ledger import paging
 from offchain.ledger.client import MarketClient
 from offchain.ledger.record import WindowRecord
@@ -45,7 +46,13 @@ class Keeper:
             return None
         missing = record.terms.buyers + record.terms.sellers - len(record.seats)
         page = record.number, *timetable.sheet(record.terms.start)
-        self.market.send_each(self.key, "seat_members", [page] * -(-missing // PAGE_SEATS))
+        for _ in range(0, missing, PAGE_SEATS):
+            try:
+                self.market.send(self.key, "seat_members", *page)
+            except Reverted:
+                if self.market.status(record.number).phase == Phase.LISTING:
+                    raise
+                break  # Another has sent the rest.
         return "seated the members, with their standing orders"
 
     def cancel_if_pointless(self, record: WindowRecord, now: int) -> str | None:

@@ -7,6 +7,7 @@ from unittest import mock
 import pytest
 
 from offchain.ledger.terms import Phase
+from offchain.parties.keeper import Keeper
 from offchain.parties.scheduled_windows import ScheduledWindows
 from tests.commands import copy_case, peerwatt
 from tests.live.pilot import FUNDS, TRADERS
@@ -110,6 +111,16 @@ def test_a_sealed_bid_trades_beside_standing_orders(standing, expected):
     nets = [row["net"] for row in standing.status("--window", 1)["traders"]]
     assert nets == [row["net"] for row in expected["traders"]]
     standing.audit()
+
+
+def test_two_parties_may_seat_a_window_at_once(standing):
+    market, key = standing.market, standing.account("bakery")
+    standing.skip_to((start := standing.next_start()) - 800)
+    market.send(key, "open_scheduled", start)
+    unseated = market.window(1)
+    assert "seated the members" in standing.serve("oracle").last_step
+    Keeper(market, key).seat_members(unseated, market.chain.now())
+    assert (standing.phase(1), len(market.window(1).bids)) == (Phase.BIDDING, 3)
 
 
 def test_a_member_that_spoils_the_call_is_left_out_and_no_other(standing):
