@@ -60,11 +60,19 @@ def serve(watcher: "Watcher", role: str, health_port: int | None) -> None:
 
 def serve_http(app: "WSGIApplication", role: str, host: str, port: int) -> None:
     """Answer requests until a signal comes."""
-    _start_log()
-    with suppress(_Abandoned), _signals() as stop:
+    with running() as stop:
         log.info("%s is serving at http://%s:%s/", role, host, _listen(app, host, port, threads=4))
         while not stop.is_set():
             time.sleep(POLL_SECONDS)
+
+
+@contextmanager
+def running(is_quiet: bool = False) -> Iterator[threading.Event]:
+    """Keep a log, unless quiet, and give what a signal sets."""
+    if not is_quiet:
+        _start_log()
+    with suppress(_Abandoned), _signals() as stop:
+        yield stop
     log.info("stopped")
 
 

@@ -45,7 +45,9 @@ class Agent:
         if (known := market.addresses().get(name)) not in (None, address):
             raise InputError(f"{name} has joined already, with another key.")
         officers = {market.view(role) for role in ("operator", "utility", "oracle")}
-        is_taken = address in market.names() or market.view("account_of", address) != address
+        is_taken = (
+            address in market.addresses().values() or market.view("account_of", address) != address
+        )
         if known is None and (is_taken or address in officers):
             raise InputError("This key has an account here, or has had one. Use a new key.")
         calls = [] if known else [market.call(operator, "admit", address, name, limit_w)]

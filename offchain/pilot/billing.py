@@ -27,22 +27,26 @@ def ends_at(pilot: Pilot, month: str) -> int:
     return max(int(local.timestamp()), month_period(month)[1])
 
 
-def issue_bills(pilot: Pilot, month: str, warn: Warn | None = None) -> dict[str, Any]:
-    """Issue what is due for a month, and post it. Again, it adds only corrections."""
-    month, utility, now = read_month(month), pilot.utility, pilot.market.chain.now()
-    if now < (end := ends_at(pilot, month)):
-        moment = f"{datetime.fromtimestamp(end, pilot.timezone):%Y-%m-%d %H:%M}"
-        raise InputError(f"{month} can be billed once it is over, from {moment}.")
-    books, today = pilot.books, datetime.fromtimestamp(now, pilot.timezone).date()
-    reckoning = books.reckoning(month)
-    community = reckoning.metered
-    if community.currency not in ("", pilot.currency):
-        raise InputError(f"The prices are in {community.currency}, the market in {pilot.currency}.")
+def drafts_of(pilot: Pilot, month: str) -> Drafts:
+    """The month's bills as the readings now stand. A member with no meter has none."""
+    today = datetime.fromtimestamp(pilot.market.chain.now(), pilot.timezone).date()
+    reckoning = pilot.books.reckoning(month)
+    if (stated := reckoning.metered.currency) not in ("", pilot.currency):
+        raise InputError(f"The prices are in {stated}, and the market is in {pilot.currency}.")
+    community = replace(reckoning.metered, currency=pilot.currency)
     billed = [m.name for m in community.members if m.meters and m.name in reckoning.statements]
     bills = [replace(_draft(reckoning, name, today), currency=pilot.currency) for name in billed]
-    drafts = Drafts(
-        replace(community, currency=pilot.currency), month, bills, reckoning.readings_csv
-    )
+    return Drafts(community, month, bills, reckoning.readings_csv)
+
+
+def issue_bills(pilot: Pilot, month: str, warn: Warn | None = None) -> dict[str, Any]:
+    """Issue what is due for a month, and post it. Again, it adds only corrections."""
+    month, utility, books = read_month(month), pilot.utility, pilot.books
+    if pilot.market.chain.now() < (end := ends_at(pilot, month)):
+        moment = f"{datetime.fromtimestamp(end, pilot.timezone):%Y-%m-%d %H:%M}"
+        raise InputError(f"{month} can be billed once it is over, from {moment}.")
+    books.checked_setup()
+    drafts = drafts_of(pilot, month)
     result = issue(drafts, books.record, utility.bills_folder, warn=warn)
     utility.post_bills(month)
     refusals = utility.unposted[month]

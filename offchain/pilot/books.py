@@ -62,7 +62,17 @@ class Books:
             return value
 
     def setup(self) -> Setup:
-        """As the files now stand. Raises `InputError` while they are at fault."""
+        """As the files now stand. While an edit has them at fault, as they last stood."""
+        try:
+            return self.checked_setup()
+        except InputError:
+            if "setup" not in self._kept:
+                raise
+            last: Setup = self._kept["setup"][1]
+            return last
+
+    def checked_setup(self) -> Setup:
+        """What sets prices, bills or changes the files must not go by older ones."""
         tops = [p for p in self.path.iterdir() if p.name not in _GROWING and p.name[0] != "."]
         files = [file for top in tops for file in (top.rglob("*") if top.is_dir() else [top])]
         return self._keep("setup", _stamp(files), lambda: read_setup(self.path))

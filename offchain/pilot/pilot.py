@@ -93,15 +93,15 @@ class Pilot:
 
     @cached_property
     def agent(self) -> Agent:
-        self._require("agent")
+        self.require("agent")
         return Agent(self.folder, self.settings, self.market)
 
     @cached_property
     def utility(self) -> PilotUtility:
-        self._require("utility")
+        self.require("utility")
         return PilotUtility(self.folder, self.settings, self.market, self.books)
 
-    def _require(self, role: Role) -> None:
+    def require(self, role: Role) -> None:
         if role not in self.roles:
             raise InputError(f"That is the {role}'s to do, and its keys are not in use here.")
 
@@ -121,11 +121,19 @@ class Pilot:
             return None
         return Member(self.market.names([address])[address], address, standing)
 
+    def recoveries(self) -> dict[str, int]:
+        """By member, the time from which a key that its account is offered to may take it."""
+        offered = self.index.read(lambda view: view.events("KeyOffered"))
+        accounts, names = {event.args["account"] for event in offered}, self.market.names()
+        offers = {a: self.market.view("key_offer", a) for a in accounts & names.keys()}
+        return {names[a]: ready_at for a, (key, ready_at, _) in offers.items() if int(key, 16)}
+
     def invite(self, name: str, recover: bool = False) -> str:
         """A link by which this member joins, or with `recover` gets a new key."""
-        self._require("agent")
+        self.require("agent")
         joined = self.market.addresses()
-        name = member_name(name, [*joined, *self.books.setup().members])
+        invited = (each.name for each in self.invitations.unused())
+        name = member_name(name, [*joined, *self.books.setup().members, *invited])
         if recover != (name in joined):
             lost = "If its key is lost, give it a recovery link."
             raise InputError(f"{name} has not joined." if recover else f"{name} has joined. {lost}")

@@ -16,6 +16,7 @@ from offchain.pilot.books import Books
 from offchain.pilot.roll import write_roll
 from offchain.pilot.setup import Setup
 from offchain.tables.findings import Report, quoted
+from offchain.units import MILLION
 
 
 class Understood(NamedTuple):
@@ -24,6 +25,19 @@ class Understood(NamedTuple):
     series: Series
     member: str | None
     replaces: int
+
+    def summary(self) -> dict[str, Any]:
+        series = self.series
+        return {
+            "meter": series.meter,
+            "member": self.member,
+            "minutes": series.minutes,
+            "intervals": int((~series.missing).sum()),
+            "missing": int(series.missing.sum()),
+            "replaces": self.replaces,
+            "import_kwh": int(series.import_micro_kwh.sum()) / MILLION,
+            "export_kwh": int(series.export_micro_kwh.sum()) / MILLION,
+        }
 
 
 class Preview(NamedTuple):
@@ -44,7 +58,7 @@ def read_exports(
 
 def preview(books: Books, paths: Sequence[Path]) -> Preview:
     report, files = Report(), list[tuple[str, str, list[str]]]()
-    series = read_exports(paths, books.setup(), report, lambda *file: files.append(file))
+    series = read_exports(paths, books.checked_setup(), report, lambda *file: files.append(file))
     members = books.members([each.meter for each in series])
     owners = {meter: member.name for member in members for meter in member.meters}
     meters = [Understood(s, owners.get(s.meter), books.readings.changed_by(s)) for s in series]
@@ -68,7 +82,7 @@ def edit_member(
 ) -> None:
     """Change a member's meters, `bus`, `phases` or `address` in `members.csv`."""
     with FileLock(books.path / ".members.lock"):
-        setup, members = books.setup(), {member.name: member for member in books.members()}
+        setup, members = books.checked_setup(), {member.name: member for member in books.members()}
         old = members.get(name, Member(name))
         own = tuple(dict.fromkeys((*(old.meters if meters is None else meters), *more_meters)))
         for meter in set(own) - set(old.meters):

@@ -59,7 +59,7 @@ class PilotUtility:
     def keep_terms(self, _now: int) -> str | None:
         """Seat those who have joined, at the prices that the community's files now give."""
         settings, start = self.settings, self._first_open_start()
-        given = setup, names = self.books.setup(), self.books.joined()
+        given = setup, names = self.books.checked_setup(), self.books.joined()
         if not names or self._looked_at == (given, start):
             return None
         if self._terms is None or self._terms[0] != given:
@@ -72,6 +72,11 @@ class PilotUtility:
         is_new = self._terms[1].ensure(start, {name: addresses[name] for name in names})
         self._looked_at = given, start
         return f"posted terms for {len(names)} members" if is_new else None
+
+    @property
+    def misfit(self) -> str:
+        """Why the terms cover one window at a time, if they do."""
+        return self._terms[1].misfit if self._terms else ""
 
     def _first_open_start(self) -> int:
         """The first window whose terms may still be changed."""

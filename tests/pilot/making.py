@@ -6,9 +6,13 @@ from datetime import date, datetime, time
 import numpy as np
 from eth_account import Account
 
+from contracts.limits import MAX_START
+from contracts.scheduled import Rule
 from offchain.chain.embedded import EmbeddedChain
 from offchain.community.types import next_month
+from offchain.market.types import Step
 from offchain.meters.series import Series
+from offchain.pilot.billing import ends_at, issue_bills
 from offchain.pilot.creating import Deployment, new_pilot
 from offchain.pilot.folder import Settings
 from offchain.pilot.pilot import Pilot
@@ -68,8 +72,6 @@ class Rig:
 
     def bill(self, month):
         """Go past the month's end, if that is still to come, and bill it."""
-        from offchain.pilot.billing import ends_at, issue_bills
-
         self.advance(max(ends_at(self.pilot, month) - self.market.chain.now(), 0))
         return issue_bills(self.pilot, month)
 
@@ -81,3 +83,9 @@ def make_pilot(tmp_path, source=None, **settings):
     path, deployment = tmp_path / "pilot", Deployment(recovery_seconds=1)
     new_pilot(path, source and str(source), Settings(**settings), deployment, lambda _: None)
     return Rig(path)
+
+
+def order(rig, key, kw, price):
+    """A standing order for all day, which buys where `kw` is positive."""
+    rule = Rule(0, kw < 0, 0, [Step(round(abs(kw) * 1000), round(price * 10**6))])
+    rig.market.act(key, "set_order", [rule], MAX_START, 10**8)
