@@ -18,6 +18,7 @@ SECTIONS = {
         ("meters", "meters", "Read meter exports, and say what was understood."),
         ("share", "share", "Work out each member's savings, with a report."),
         ("bill", "bill", "Bill a month: a PDF for each member."),
+        ("pilot", "pilot", "Run a live market, with a portal for its members."),
     ),
     "For a researcher": (
         ("solve", "market", "Clear and approve a case, with no chain."),

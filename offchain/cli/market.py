@@ -122,7 +122,9 @@ def demo(
         "demo-ledger"
     ),
     contracts: ContractsOption = None,
-    serve: Annotated[bool, typer.Option("--serve", help="Then open the explorer.")] = False,
+    serve: Annotated[
+        bool, typer.Option("--serve", help="Then serve the explorer, and a portal to try.")
+    ] = False,
     port: Annotated[int, typer.Option(min=0, max=65535, help="The explorer's port.")] = 8000,
     as_json: JsonFlag = False,
 ) -> None:
@@ -145,9 +147,9 @@ def demo(
         titles = ["sealed" if each.sealed else "open" for each in played]
         _tell_of_demo(list(zip(titles, windows, strict=True)), results[0]["currency"], ledger)
     if serve:
-        from offchain.cli.serve import explore
+        from offchain.cli.pilot import serve_demo
 
-        explore(location, None, "127.0.0.1", port)
+        serve_demo(ledger, port)
 
 
 def _tell_of_demo(rounds: list[tuple[str, dict[str, Any]]], currency: str, ledger: Path) -> None:

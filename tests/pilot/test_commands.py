@@ -1,0 +1,71 @@
+"""The commands as a script runs them."""
+
+import json
+import signal
+import subprocess
+import time
+from contextlib import closing, contextmanager
+
+import requests
+from eth_account import Account
+from ledger_ui.portal.client import Member
+
+from offchain.pilot.demo import open_demo
+from tests.ledger_ui.explorer.visits import PROGRAM
+from tests.pilot.making import Rig, order
+
+
+def run(*arguments):
+    command = [PROGRAM, "pilot", *map(str, arguments), "--json"]
+    done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+@contextmanager
+def served(folder):
+    command = [PROGRAM, "pilot", "serve", folder, "--port", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            process.url = process.stdout.readline().partition(" served at ")[2].split()[0]
+            yield process
+        finally:
+            process.kill()
+
+
+def test_two_commands_serve_a_pilot_that_carries_on_after_a_kill(tmp_path):
+    folder = tmp_path / "street"
+    assert run("new", folder, "--from", "tiny")["members"]
+    with served(folder) as server:
+        link = run("invite", folder, "ann")["url"]
+        assert link.startswith(f"{server.url}portal/join/")
+        member = Member(link, Account.create())
+        member.join(link.rpartition("/")[2])
+        member.act("order", side="buy", kw="2", price="9")
+    with closing(Rig(folder)) as rig, served(folder) as server:
+        start, terms = rig.next_window()
+        rig.advance(terms.closes_at(start) - rig.market.chain.now())
+        deadline = time.monotonic() + 120
+        while not rig.market.view("window_at", start):
+            assert time.monotonic() < deadline
+            time.sleep(0.1)
+        assert list(rig.market.window(1).bids) == [member.key.address]
+        assert requests.get(f"{server.url}windows/1", timeout=60).status_code == 200
+        assert requests.get(f"{server.url}health", timeout=60).json()["roles"].keys() == {
+            *("agent", "utility")
+        }
+        server.send_signal(signal.SIGTERM)
+        assert server.wait(60) == 0
+
+
+def test_a_visitor_to_the_demo_trades_with_its_neighbours_within_a_minute(tmp_path):
+    open_demo(tmp_path / "demo").close()
+    with closing(open_demo(tmp_path / "demo")) as demo, closing(Rig(tmp_path / "demo")) as rig:
+        rig.work()
+        key, began = Account.create(), rig.market.chain.now()
+        demo.accept(demo.visitor_token(), key.address)
+        order(rig, key, 1, 0.29)
+        record = rig.market.window(rig.market.view("window_at", rig.trade_next()))
+        assert rig.market.chain.now() - began < 60
+        assert {t.seller for t in record.clearing().trades if t.buyer == "home-1"} - {None}
+        assert demo.books.usual_load_w("home-1")
