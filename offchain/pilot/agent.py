@@ -8,7 +8,7 @@ from offchain.chain.keys import load_key
 from offchain.errors import InputError
 from offchain.ledger.client import TEST_TOKENS, MarketClient
 from offchain.parties import recovery
-from offchain.parties.following import Watcher
+from offchain.parties.following import Chore, Watcher
 from offchain.parties.keeper import Keeper
 from offchain.parties.oracle import Oracle
 from offchain.parties.relay import Relay
@@ -33,11 +33,11 @@ class Agent:
     def relay(self) -> Relay:
         return Relay(self.market, self.keys["relay"])
 
-    def watcher(self) -> Watcher:
+    def watcher(self, *chores: Chore) -> Watcher:
         keeper = Keeper(self.market, self.keys["oracle"])
         oracle = Oracle(self.market, self.keys["oracle"])
         duties = keeper.cancel_if_pointless, keeper.seat_members, oracle.act, keeper.act
-        return Watcher(self.market, duties)
+        return Watcher(self.market, duties, *chores)
 
     def admit(self, name: str, address: str, limit_w: int) -> None:
         """A try that was cut short may be made again, with the same address."""

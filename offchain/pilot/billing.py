@@ -19,6 +19,8 @@ from offchain.pilot.reckoning import Reckoning
 from offchain.tables.findings import Warn
 from offchain.units import MILLION
 
+NOT_JOINED = "it had not joined, and so pays the ordinary way"
+
 
 def ends_at(pilot: Pilot, month: str) -> int:
     """When the month is over both here and in UTC, by which the ledger knows it."""
@@ -35,7 +37,11 @@ def drafts_of(pilot: Pilot, month: str) -> Drafts:
         raise InputError(f"The prices are in {stated}, and the market is in {pilot.currency}.")
     community = replace(reckoning.metered, currency=pilot.currency)
     billed = [m.name for m in community.members if m.meters and m.name in reckoning.statements]
-    bills = [replace(_draft(reckoning, name, today), currency=pilot.currency) for name in billed]
+    joined = pilot.books.joined()
+    bills = [
+        replace(_draft(reckoning, name, today), currency=pilot.currency, on_ledger=name in joined)
+        for name in billed
+    ]
     return Drafts(community, month, bills, reckoning.readings_csv)
 
 
@@ -49,7 +55,8 @@ def issue_bills(pilot: Pilot, month: str, warn: Warn | None = None) -> dict[str,
     drafts = drafts_of(pilot, month)
     result = issue(drafts, books.record, utility.bills_folder, warn=warn)
     utility.post_bills(month)
-    refusals = utility.unposted[month]
+    apart = {bill.member.name: NOT_JOINED for bill in books.issued(month) if not bill.on_ledger}
+    refusals = utility.unposted[month] | apart
     return result | {
         "bills": [b | {"not_posted": refusals.get(b["member"])} for b in result["bills"]]
     }

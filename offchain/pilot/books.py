@@ -2,10 +2,12 @@
 
 import threading
 from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from math import lcm
 from pathlib import Path
+from time import monotonic
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -23,13 +25,14 @@ from offchain.parties.file_names import file_stem
 from offchain.pilot import readings, schedules
 from offchain.pilot.folder import PilotFolder, Settings
 from offchain.pilot.reckoning import Reckoning
-from offchain.pilot.setup import Setup, read_setup
+from offchain.pilot.setup import PRICE_SECONDS, Setup, read_setup
 from offchain.pilot.types import IssuedBill, Month, Prices
 from offchain.tables.findings import Report
 from offchain.tables.words import loosely
 
 Kept = TypeVar("Kept")
 _KEPT_MONTHS = 3
+_LOOK_SECONDS = 1
 _GROWING = readings.FOLDER, "issued", "receipts"
 
 
@@ -51,6 +54,7 @@ class Books:
         self.schedules = schedules.Schedules(market, folder.ledger / schedules.FILE)
         self.record = Record(self.path)
         self._kept: dict[Hashable, tuple[Hashable, Any]] = {}
+        self._looked_at = 0.0
         self._locks: dict[Hashable, threading.Lock] = {}
 
     def _keep(self, key: Hashable, stamp: Hashable, make: Callable[[], Kept]) -> Kept:
@@ -62,17 +66,18 @@ class Books:
             return value
 
     def setup(self) -> Setup:
-        """As the files now stand. While an edit has them at fault, as they last stood."""
-        try:
+        """As the files stood a moment ago. While an edit has them at fault, as they last stood."""
+        if "setup" not in self._kept:
             return self.checked_setup()
-        except InputError:
-            if "setup" not in self._kept:
-                raise
-            last: Setup = self._kept["setup"][1]
-            return last
+        if monotonic() > self._looked_at + _LOOK_SECONDS:
+            with suppress(InputError):
+                self.checked_setup()
+        last: Setup = self._kept["setup"][1]
+        return last
 
     def checked_setup(self) -> Setup:
         """What sets prices, bills or changes the files must not go by older ones."""
+        self._looked_at = monotonic()
         tops = [p for p in self.path.iterdir() if p.name not in _GROWING and p.name[0] != "."]
         files = [file for top in tops for file in (top.rglob("*") if top.is_dir() else [top])]
         return self._keep("setup", _stamp(files), lambda: read_setup(self.path))
@@ -189,21 +194,21 @@ class Books:
 
     def prices(self, name: str, start: int) -> Prices:
         """For the window at `start`. The tariff is the highest that this member can meet."""
-        setup, settings = self.setup(), self.settings
-        members = setup.with_names([name])
-        place = [member.name for member in members].index(name)
-        community = setup.community(members, Windows(start - start % 900, 900, 1, setup.timezone))
-        retail, feed_in = (
-            round(np.broadcast_to(price.during(slice(None))[0], len(members))[place])
-            for price in (community.retail, community.feed_in)
+        setup, shortfall, surplus = (
+            self.setup(),
+            self.settings.shortfall_price,
+            self.settings.surplus_price,
         )
-        own = next((zone.tariff for zone in community.zones if place in zone.members), 0)
+        member = setup.members.get(name) or Member(name)
+        common = setup.common_prices(start - start % PRICE_SECONDS)
+        retail = common[0] if member.retail_price is None else member.retail_price
+        feed_in = common[1] if member.feed_in_price is None else member.feed_in_price
         return Prices(
             retail,
             feed_in,
-            own if community.tariff is None else community.tariff,
-            retail if settings.shortfall_price is None else settings.shortfall_price,
-            feed_in if settings.surplus_price is None else settings.surplus_price,
+            setup.highest_tariffs.get(name, setup.highest_tariffs[""]),
+            retail if shortfall is None else shortfall,
+            feed_in if surplus is None else surplus,
         )
 
     def bills(self, name: str) -> list[IssuedBill]:
@@ -215,9 +220,11 @@ class Books:
         return found
 
     def not_on_ledger(self, month: str) -> dict[str, Bill]:
-        """Each member's last bill of the month, where it has no receipt."""
+        """Each member's last bill of the month, where it is due there and has no receipt."""
         last = {bill.member.name: bill for bill in self.issued(month)}
-        return {name: bill for name, bill in last.items() if self._receipt(bill) is None}
+        return {
+            name: bill for name, bill in last.items() if bill.on_ledger and not self._receipt(bill)
+        }
 
     def _receipt(self, bill: Bill) -> Receipt | None:
         path = self.path / "receipts" / f"{bill.month}-{file_stem(bill.member.name)}.receipt.json"

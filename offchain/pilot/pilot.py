@@ -109,7 +109,13 @@ class Pilot:
         """Unlock the keys of this pilot's roles, and set up their services."""
         self.books.setup()
         for role in self.roles:
-            self.watchers[role] = (self.agent if role == "agent" else self.utility).watcher()
+            party = self.agent if role == "agent" else self.utility
+            self.watchers[role] = party.watcher(*([self._follow] if role == self.roles[0] else []))
+
+    def _follow(self, _now: int) -> None:
+        """Read each window as it ends, so that no page has to read weeks of them."""
+        self.books.schedules.catch_up()
+        self.index.read(lambda view: view.tip)
 
     def members(self) -> list[Member]:
         names = self.market.names().items()

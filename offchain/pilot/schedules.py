@@ -24,6 +24,7 @@ _TABLES = """
 CREATE TABLE IF NOT EXISTS windows (
     number INTEGER PRIMARY KEY, start INT, seconds INT, rows BLOB, block INT, hash BLOB);
 CREATE INDEX IF NOT EXISTS by_start ON windows (start);
+CREATE INDEX IF NOT EXISTS by_block ON windows (block);
 """
 _WATT_SECONDS = 3_600_000
 
@@ -59,7 +60,9 @@ class Schedules:
     def _read_up_to(self, head: int) -> None:
         with closing(sqlite3.connect(self.path, timeout=60)) as db:
             db.executescript(_TABLES)
-            tip = db.execute("SELECT block, hash FROM windows ORDER BY block DESC").fetchone()
+            tip = db.execute(
+                "SELECT block, hash FROM windows ORDER BY block DESC LIMIT 1"
+            ).fetchone()
             if tip is None or self._hash(tip[0]) != tip[1]:  # The chain may have been restored.
                 with db:
                     self.version += db.execute("DELETE FROM windows").rowcount

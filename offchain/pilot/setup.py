@@ -1,8 +1,9 @@
 """The pilot's community without its readings: members, prices and network."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,9 @@ from offchain.meters.vocabulary import Direction
 from offchain.tables.findings import BadValueError, Report, quoted
 from offchain.tables.settings import Settings
 from offchain.tables.table import Folder
+
+PRICE_SECONDS = 900
+_KEPT_PRICES = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +80,29 @@ class Setup:
             self.feeder.network,
             Billing(**settings.section("billing")),
         )
+
+    @cached_property
+    def common_prices(self) -> Callable[[int], tuple[int, int]]:
+        """By a quarter hour's start, the retail and feed-in price of one with none of its own."""
+        # Where all members have their own prices, there need be no common ones.
+        members = list(self.members.values()) or [Member("")]
+        known = np.zeros((1, len(members)), np.uint8)
+
+        @lru_cache(_KEPT_PRICES)
+        def at(start: int) -> tuple[int, int]:
+            windows = Windows(start, PRICE_SECONDS, 1, self.timezone)
+            found = utility_prices(self.prices, members, windows, known, self.settings, Options())
+            return round(found[0].common[0]), round(found[1].common[0])
+
+        return at
+
+    @cached_property
+    def highest_tariffs(self) -> dict[str, int]:
+        """That between zones, under "". Where zones do not trade, each member's within its own."""
+        members = list(self.members.values())
+        between, zones = read_tariffs(self.folder, members, self.settings)
+        own = {members[place].name: zone.tariff for zone in zones for place in zone.members}
+        return {"": between} if between is not None else {"": 0, **own}
 
     def place(self, member: Member) -> Member:
         """The member with its bus as the network spells it. Raises if it cannot be there."""

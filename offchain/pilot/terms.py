@@ -9,9 +9,7 @@ from offchain.community.types import Community, Member, Reading, Windows
 from offchain.errors import InputError
 from offchain.market.types import Connection, Grid, Market
 from offchain.market.zones import ZoneTariffs
-from offchain.pilot.setup import Setup
-
-_PRICE_SECONDS = 900
+from offchain.pilot.setup import PRICE_SECONDS, Setup
 
 
 def case_of(
@@ -28,13 +26,13 @@ def case_of(
         network,
         {m.name: Connection(m.bus or substation, phases=m.phases) for m in members},
     )
-    blank = Windows(0, _PRICE_SECONDS, 1, setup.timezone)
+    blank = Windows(0, PRICE_SECONDS, 1, setup.timezone)
     unread = np.full((1, len(members)), Reading.MISSING, np.uint8)
     market = Market((), _tariffs(setup.community(members, blank, unread)), seconds)
     made: dict[tuple[Offer, ...], CaseWindow] = {}
 
     def window_at(start: int) -> CaseWindow | None:
-        size = max(seconds, _PRICE_SECONDS)
+        size = max(seconds, PRICE_SECONDS)
         try:
             priced = setup.community(
                 members, Windows(start - start % size, size, 1, setup.timezone)

@@ -93,3 +93,4 @@ def edit_member(
         changes: dict[str, Any] = {"meters": own, **place}
         listed = {**setup.members, name: setup.place(replace(old, **changes))}
         write_roll(books.path, listed.values(), setup.directions)
+        books.checked_setup()

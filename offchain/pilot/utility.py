@@ -15,7 +15,7 @@ from offchain.market.models import Model
 from offchain.parties import billing
 from offchain.parties.approver import Approver
 from offchain.parties.community_bills import month_charges, month_period
-from offchain.parties.following import Watcher
+from offchain.parties.following import Chore, Watcher
 from offchain.parties.keeper import Keeper
 from offchain.parties.scheduled_windows import ScheduledWindows
 from offchain.parties.standing_terms import StandingTerms, Timing
@@ -48,13 +48,13 @@ class PilotUtility:
             raise InputError(f"The market's utility is {named}, and this key is {key.address}.")
         return key
 
-    def watcher(self) -> Watcher:
+    def watcher(self, *more: Chore) -> Watcher:
         model = Model(min(Model.time_limit_s, self.settings.lead_seconds / 4))
         approver = Approver(self.market, self.key, self.networks, model.decide)
         keeper = Keeper(self.market, self.key)
         duties = keeper.cancel_if_pointless, approver.act, keeper.act_if_late
         chores = ScheduledWindows(approver).act, self.keep_terms, self.keep_bills_posted
-        return Watcher(self.market, duties, *chores)
+        return Watcher(self.market, duties, *chores, *more)
 
     def keep_terms(self, _now: int) -> str | None:
         """Seat those who have joined, at the prices that the community's files now give."""
@@ -90,7 +90,8 @@ class PilotUtility:
     def post_bills(self, month: str) -> None:
         """Put the month's issued bills on the ledger, and keep their receipts."""
         with self._posting:
-            charges = month_charges(self.books.path, month)
+            due = {bill.member.name for bill in self.books.issued(month) if bill.on_ledger}
+            charges = [c for c in month_charges(self.books.path, month) if c.member in due]
             postings = billing.post_bills(self.market, self.key, *month_period(month), charges)
             billing.write_receipts(postings, self.books.path / "receipts", month)
             self.unposted[month] = {n: each.refusal for n, each in postings.items() if each.refusal}
@@ -103,7 +104,7 @@ class PilotUtility:
         count = len(market.events(market.deployed_block, market.chain.head(), "BillsAgreed"))
         if count != self._agreements:
             for month in self.books.record.months():
-                if self.books.not_on_ledger(month).keys() & self.books.joined():
+                if self.books.not_on_ledger(month):
                     self.post_bills(month)
             self._agreements = count
         return None

@@ -14,7 +14,7 @@ import tempfile
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
 
@@ -22,10 +22,10 @@ import numpy as np
 import requests
 from eth_account import Account
 from eth_account.signers.local import LocalAccount
-from ledger_ui.portal.client import Member, Refused
 
 from contracts.limits import MAX_START
 from contracts.scheduled import Rule
+from ledger_ui.portal.client import Data, Member, Refused
 from offchain.chain.embedded import EmbeddedChain
 from offchain.market.payments import payments
 from offchain.market.types import Step
@@ -66,10 +66,17 @@ class _Server:
         self.process.communicate()
 
 
+class _Member(Member):
+    """Its signatures must outlast the jumps of the ledger's clock."""
+
+    def ask(self, path: str, body: Data | None = None) -> Data:
+        return super().ask(path, body) | ({"expiry": MAX_START} if "/keys/" in path else {})
+
+
 class _Crowd:
     """`accepted` holds each order that the portal said it had placed, with its transaction."""
 
-    def __init__(self, members: list[Member]) -> None:
+    def __init__(self, members: Sequence[Member]) -> None:
         self.times: list[float] = []
         self.accepted: list[tuple[str, int, str]] = []
         self.faults: list[str] = []
@@ -113,7 +120,7 @@ def measure(quick: bool) -> Iterator[Figure]:
         with closing(Pilot(folder)) as pilot:
             keys = _found(pilot, members)
             with closing(_Server(folder)) as server:
-                visitors = [Member(server.url, key) for key in keys[-at_once:]]
+                visitors = [_Member(server.url, key) for key in keys[-at_once:]]
                 for visitor in visitors:
                     visitor.sign_in()
                 with closing(_Crowd(visitors)) as crowd:

@@ -96,6 +96,8 @@ def test_with_no_bids_a_pilot_bills_what_plain_sharing_does(tmp_path):
     new_community(tmp_path / "village")
     with closing(make_pilot(tmp_path, tmp_path / "village")) as rig:
         rig.join("bakery")
+        key = Account.create()
+        rig.pilot.accept(rig.pilot.invite("flats").rpartition("/")[2], key.address)
         bills = rig.bill("2026-06")["bills"]
         plain = bill_month(tmp_path / "village", "2026-06", tmp_path / "out", Options())["bills"]
         assert [(b["member"], b["total"]) for b in bills] == [
@@ -103,15 +105,15 @@ def test_with_no_bids_a_pilot_bills_what_plain_sharing_does(tmp_path):
         ]
         assert [b["member"] for b in bills if not b["not_posted"]] == ["bakery"]
 
-        # One that joins and agrees afterwards has its bill posted by the service.
-        key = Account.create()
-        rig.pilot.accept(rig.pilot.invite("flats").rpartition("/")[2], key.address)
+        # One that agrees afterwards has its bill posted. One that joins afterwards was told to pay.
+        late = rig.join("house-2")
         rig.work()
         assert rig.pilot.books.bills("flats")[0].receipt is None
         rig.market.act(key, "agree_bills", 10**9, rig.pilot.books.bills_since())
         rig.advance(60)
         rig.work()
         check_receipt(rig.market, rig.pilot.books.bills("flats")[0].receipt)
+        assert rig.market.account(late.address).free == 100 * 10**6
 
 
 def test_a_member_that_does_not_bid_never_loses_and_all_money_has_a_source(rig):

@@ -37,11 +37,8 @@ def of_month(pilot: Pilot, month: str) -> str:
     has_readings = any(bill.usage.missing < bill.usage.windows for bill in drafts)
     due = still_to_issue(issued, drafts, drafts[0].issued) if has_readings else []
     reasons = pilot.utility.unposted.get(month, {}) if "utility" in pilot.roles else {}
-    joined = pilot.books.joined()
-    unposted = {
-        bill.number: reasons.get(name, "it is waiting") if name in joined else "it has not joined"
-        for name, bill in pilot.books.not_on_ledger(month).items()
-    }
+    waiting = pilot.books.not_on_ledger(month)
+    unposted = {bill.number: reasons.get(name, "it is waiting") for name, bill in waiting.items()}
     return render_template(
         "organiser/month.html",
         month=month,

@@ -66,7 +66,7 @@ def invite(pilot: Pilot) -> str:
     """The link is shown this once, since only its hash is kept."""
     url = pilot.invite(request.form["name"], recover="recover" in request.form)
     link = pilot.invitation(url.rpartition("/")[2])
-    until = local(link.expires_at, pilot.timezone)
+    until = local(link.expires_at // 60 * 60, pilot.timezone)
     return render_template("organiser/link.html", url=url, link=link, until=until)
 
 

@@ -55,7 +55,10 @@ class Usage:
 
 @dataclass(frozen=True)
 class Bill:
-    """`vat_rate` is in millionths. A correction names the bill whose lines it takes back."""
+    """`vat_rate` is in millionths. A correction names the bill whose lines it takes back.
+
+    A bill `on_ledger` is paid there. Its corrections are paid in the same way as it was.
+    """
 
     number: str
     issued: date
@@ -70,6 +73,7 @@ class Bill:
     usage: Usage
     note: str = ""
     corrects: str | None = None
+    on_ledger: bool = False
 
     @property
     def month(self) -> str:
@@ -175,6 +179,7 @@ def _correction(earlier: Bill, now: Bill) -> Bill:
         for line in earlier.standing
     )
     vat_cents = now.month_vat_cents - earlier.month_vat_cents
+    now = replace(now, on_ledger=earlier.on_ledger)
     return replace(now, lines=(*now.lines, *back), vat_cents=vat_cents, corrects=earlier.number)
 
 

@@ -185,7 +185,10 @@ def _lines(bill: Bill) -> Table:
 
 def _payment(bill: Bill) -> Table:
     amount = _money(abs(bill.total_cents), bill)
-    if bill.total_cents > 0:
+    if bill.on_ledger and bill.total_cents:
+        way = "taken from" if bill.total_cents > 0 else "added to"
+        text = f"{amount} is {way} your balance on the ledger. No other payment is due."
+    elif bill.total_cents > 0:
         account = f" to {bill.issuer.iban}" if bill.issuer.iban else ""
         text = f"Please pay {amount}{account}, quoting {bill.number}."
     else:
