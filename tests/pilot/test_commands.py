@@ -8,8 +8,8 @@ from contextlib import closing, contextmanager
 
 import requests
 from eth_account import Account
-from ledger_ui.portal.client import Member
 
+from ledger_ui.portal.client import Member
 from offchain.pilot.demo import open_demo
 from tests.ledger_ui.explorer.visits import PROGRAM
 from tests.pilot.making import Rig, order
