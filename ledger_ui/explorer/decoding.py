@@ -8,6 +8,7 @@ from typing import Any
 
 from contracts import scheduled
 from contracts.codec import checksummed
+from contracts.limits import MAX_START
 from ledger_ui.explorer.site import ADDRESS, Site
 from ledger_ui.values import LAST_SECOND, Data, exact, hexed, kw, moment, time_of_day
 from offchain.ledger import packing
@@ -113,6 +114,8 @@ class Decoder:
             return _price(value)
         if name in _MONEY:
             return _typed("money", exact(value))
+        if name == "expires_at" and value == MAX_START:
+            return _typed("text", "never")
         if name in _TIMES and value <= LAST_SECOND:
             return _typed("time", moment(value))
         return _typed("number", str(value))

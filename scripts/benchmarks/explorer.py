@@ -78,6 +78,7 @@ def _paths(host: str, window: int) -> dict[str, str]:
         "traders": "/traders",
         "trader": f"/accounts/{trader}",
         "statement": f"/accounts/{trader}/statement",
+        "month's statement": f"/accounts/{trader}/statement?period=2026-01",
         "utility": "/utility",
         "blocks": "/blocks",
         "block": f"/blocks/{json.loads(_fetch(host, f'{transaction}.json'))['block']}",

@@ -48,7 +48,8 @@ def overview(site: Site) -> Page:
         "blocks": block_rows(site, blocks - LATEST_ROWS + 1, blocks),
     }
     charts = _market_charts(site, view.results(count - CHARTED_WINDOWS + 1, count))
-    return Page("overview.html", data, {"charts": charts})
+    has_bills = bool(view.sums(site.officers.get("utility", "")).bill)
+    return Page("overview.html", data, {"charts": charts, "has_bills": has_bills})
 
 
 def windows(site: Site) -> Page:
@@ -133,7 +134,7 @@ def _market_charts(site: Site, results: Sequence[Result]) -> list[Chart]:
 
 
 def _charts(results: Sequence[Result], *charts: tuple[str, str, list[_Plot]]) -> list[Chart]:
-    """Each chart is its title, its unit and its plots. With no results there are no charts."""
+    """Each chart is its title, its unit and its plots. One with nothing to show is left out."""
     labels = {f"{moment(start)[11:16]} (#{window})": figures for window, start, figures in results}
 
     def series(plot: _Plot) -> Series:
@@ -143,5 +144,5 @@ def _charts(results: Sequence[Result], *charts: tuple[str, str, list[_Plot]]) ->
     return [
         Chart(title, "Start and window", unit, [*map(series, plots)], stacked=True)
         for title, unit, plots in charts
-        if results
+        if any(plot.read(figures) for plot in plots for figures in labels.values())
     ]

@@ -2,6 +2,7 @@
 
 import csv
 import io
+from contextlib import closing
 from decimal import Decimal
 
 import pytest
@@ -153,6 +154,16 @@ def test_a_bad_period_or_order_is_refused(community, get, query):
 def test_a_far_period_is_empty(community, text, period):
     path = f"/accounts/{community.addresses[BAKERY]}/statement?period={period}"
     assert "No money has moved for this address in this period" in text(path)
+
+
+def test_a_live_window_is_overdue_once_its_delivery_begins(tmp_path):
+    story = begin(tmp_path, rehearsal=False)
+    with closing(story.chain), visit(Location(tmp_path)) as client:
+        story.open()
+        story.chain.wait_until(story.record.terms.start)
+        assert story.chain.now() <= story.record.deadline
+        assert client.get("/windows/1.json").json["status"] == "overdue"
+        assert client.get("/windows.json").json["windows"][0]["status"] == "overdue"
 
 
 def test_the_vyper_market_lists_its_parts_and_all_its_source(tmp_path):

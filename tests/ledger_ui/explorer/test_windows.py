@@ -221,6 +221,13 @@ def test_with_no_seller_the_utility_supplies_and_its_page_adds_that_up(fresh, fr
     assert (totals["utility_energy_net"], totals["average_price"]) == ("0.05", None)
 
 
+def test_a_market_with_no_network_says_that_nothing_was_checked(fresh, fresh_client):
+    fresh.grid = replace(fresh.grid, network=None)
+    fresh.play()
+    shown = fresh_client.get("/windows/1").text
+    assert "no trade was checked" in shown and "/windows/1/grid" not in shown
+
+
 def test_the_overview_adds_up_the_windows(client):
     overview = client.get("/.json").json
     figures = [row["figures"] for row in overview["windows"] if row["figures"]]
