@@ -54,6 +54,8 @@ def create_app(pilot: Pilot, organiser: Blueprint | None = None) -> Flask:
     _add_links(app, pilot, sessions)
     if "agent" in pilot.roles:
         _add_members(app, pilot, sessions)
+    else:
+        app.add_url_rule("/portal/", "front", lambda: redirect(ORGANISER))
     if organiser is not None:
         app.register_blueprint(_guarded(organiser, sessions))
     return app

@@ -58,6 +58,7 @@ def bills(visit: Visit) -> Data:
                 "month": each.bill.month,
                 "total": exact(each.bill.total_cents * CENT),
                 "month_total": exact(each.bill.month_total_cents * CENT),
+                "by_transfer": not each.bill.on_ledger,
                 "has_receipt": each.receipt is not None,
             }
             for each in visit.pilot.books.bills(visit.name)

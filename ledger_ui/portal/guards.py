@@ -1,10 +1,10 @@
 """A Flask application with what every page of a pilot needs: headers, limits and error pages."""
 
 import logging
+import re
 from collections.abc import Callable
-from urllib.parse import urlsplit
 
-from flask import Flask, Response, abort, g, jsonify, make_response, render_template, request
+from flask import Flask, Response, g, jsonify, make_response, render_template, request
 from flask.json.provider import DefaultJSONProvider
 from jinja2 import StrictUndefined
 from werkzeug.exceptions import HTTPException, TooManyRequests
@@ -25,13 +25,12 @@ REFUSALS_A_MINUTE = 30
 
 # Under "no-referrer" a form would name no origin.
 _HEADERS = HEADERS | {"Referrer-Policy": "same-origin", "Cross-Origin-Opener-Policy": "same-origin"}
+_LOOPBACK = re.compile(r"https?://(localhost|127\.0\.0\.1|\[::1\])(:\d+)?")
 _ADVICE = {
     400: "The request is malformed.",
-    403: "The request came from another site, so nothing was done.",
     404: "There is nothing at this address.",
     405: "This address does not take that kind of request.",
     413: "That is more than this page takes, so nothing was done.",
-    415: "Send JSON, with the header Content-Type: application/json.",
     429: "There were too many requests from you. Wait a minute, and try again.",
     500: "The server met a fault. Its log shows the organiser the cause.",
 }
@@ -62,17 +61,18 @@ def make_app(pilot: Pilot, signed_in: Callable[[], str | None]) -> Flask:
     def admit() -> None:
         if request.endpoint == "static":
             return
-        client = signed_in() or network_of(request.remote_addr)
-        refusals.check(client)
+        if not (client := signed_in()):
+            refusals.check(client := network_of(request.remote_addr))
+            g.stranger = client
         requests.take(client)
-        g.client = client
         if request.method not in ("GET", "HEAD") and _is_from_elsewhere(pilot.url):
-            abort(403)
+            remedy = f"Nothing was done. Use the portal at {pilot.url}/portal."
+            raise Problem(403, "The request came from another site", remedy)
 
     @app.after_request
     def finish(response: Response) -> Response:
-        if "client" in g and response.status_code in (400, 401, 403, 404, 413):
-            refusals.count(g.client)
+        if "stranger" in g and response.status_code in (400, 401, 403, 404, 413):
+            refusals.count(g.stranger)
         return _secured(response, pilot.url)
 
     for kind in (Problem, PeerwattError, HTTPException):
@@ -81,9 +81,9 @@ def make_app(pilot: Pilot, signed_in: Callable[[], str | None]) -> Flask:
 
 
 def own_origins(url: str) -> set[str]:
-    """Where the pilot says it is, and where this request found it."""
-    parts = urlsplit(url)
-    return {f"{parts.scheme}://{parts.netloc}".lower(), request.host_url.rstrip("/").lower()}
+    """The pilot's stated address, and loopback. Any other `Host` is only the sender's word."""
+    found = request.host_url.rstrip("/").lower()
+    return {url, found} if _LOOPBACK.fullmatch(found) else {url}
 
 
 def _is_from_elsewhere(url: str) -> bool:

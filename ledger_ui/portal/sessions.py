@@ -67,7 +67,9 @@ class Sessions:
             )
             for typed in messages
         ):
-            raise _unproven("The signature is not this key's, for this site and purpose.")
+            raise _unproven(
+                f"The signature is not this key's, for this purpose at {self._pilot.url}."
+            )
         self._use(drawn)
         return key
 

@@ -18,7 +18,6 @@ from offchain.ledger.terms import Phase
 from offchain.ledger.timetable import Timetable
 from offchain.parties import orders
 from offchain.pilot.types import Prices
-from offchain.units import power_text
 
 PAGE_TRADES = 12
 MOST_WINDOWS = 96
@@ -132,10 +131,8 @@ def _one_off(args: Mapping[str, Any] | None) -> str | None:
 
 def _own_bid(visit: Visit, number: int) -> str | None:
     bid = visit.market.window(number).bids.get(visit.address)
-    if bid is None:
+    if bid is None or bid.steps is None:
         return None
-    if bid.steps is None:
-        return f"{bid.seat.side.capitalize()} up to {power_text(bid.max_w)}, at a sealed price"
     return wording.bid_words(Bid(bid.seat.side == "sell", bid.min_w, bid.steps))
 
 

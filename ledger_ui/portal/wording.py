@@ -1,7 +1,7 @@
 """Figures as a household reads them: cents, and local time."""
 
 from datetime import datetime, tzinfo
-from decimal import Decimal
+from decimal import ROUND_DOWN, Decimal
 
 from contracts.scheduled import Bid
 from ledger_ui.values import grouped
@@ -26,6 +26,11 @@ def amount(value: str, currency: str) -> str:
     if 0 < abs(Decimal(value)) < 1:
         return f"{grouped(str(Decimal(value) * 100), 0, 2)}\N{NO-BREAK SPACE}ct"
     return f"{grouped(value, 2, 2)}\N{NO-BREAK SPACE}{currency}".strip()
+
+
+def whole_cents(value: str) -> str:
+    """A balance rounds down, so that what is shown can be withdrawn."""
+    return str(Decimal(value).quantize(Decimal("0.01"), ROUND_DOWN))
 
 
 def hour(iso: str) -> str:
@@ -61,4 +66,4 @@ def hours_words(first: int, end: int) -> str:
     return "all day" if first == end else f"from {time_of_day(first)} to {time_of_day(end)}"
 
 
-FILTERS = (amount, cents, day, hour, month_name, when)
+FILTERS = (amount, cents, day, hour, month_name, when, whole_cents)

@@ -32,10 +32,20 @@ function arrive(form, { recovery }, news) {
   say(form, `Your account moves to this key at ${moment}, unless the old key refuses. ${next}`, "good");
 }
 
+/** A link that this very key has used up is no refusal. A key that got nowhere is dropped. */
+async function joinedBefore(signer, refusal) {
+  if (!signer.privateKey) throw refusal;
+  return signIn(signer).catch((error) => {
+    if (refusal.status === 400 && error.status === 403) keys.forget(signer.address);
+    throw refusal;
+  });
+}
+
 async function join(form, signer) {
   const { token, kind, name } = invitation();
   await keep(signer, name); // First, so that an answer that gets lost loses no key.
-  const session = await ask("/members", { ...(await proof(signer, `join ${token}`)), invitation: token });
+  const joining = { ...(await proof(signer, `join ${token}`)), invitation: token };
+  const session = await ask("/members", joining).catch((error) => joinedBefore(signer, error));
   if (kind === "recover") return arrive(form, session);
   try {
     await send(signer, (await ask("/me/drafts/consent", {})).calls);

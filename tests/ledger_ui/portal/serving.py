@@ -27,11 +27,11 @@ class _Quiet(WSGIRequestHandler):
 
 
 @contextmanager
-def served_pilot(folder, **settings):
+def served_pilot(folder, source=None, **settings):
     """The rig, with its `url` and `app`. Its organiser has one page, which counts what it gets."""
     organiser = Blueprint("organiser", __name__)
     organiser.route("/", methods=["GET", "POST"])(lambda: f"{len(request.get_data())} bytes")
-    with closing(make_pilot(folder, **settings)) as rig:
+    with closing(make_pilot(folder, source, **settings)) as rig:
         rig.app = create_app(rig.pilot, organiser)
         server = make_server("127.0.0.1", 0, rig.app, threaded=True, request_handler=_Quiet)
         rig.url = f"http://127.0.0.1:{server.port}"

@@ -116,6 +116,9 @@ def test_a_proof_holds_once_for_one_key_site_and_purpose(shared, monkeypatch):
     signature = ann.key.sign_typed_data(full_message=typed).signature.hex()
     phished = {"key": ann.key.address, "challenge": challenge, "signature": signature}
     refused(401, "not this key's", thief.ask, "/session", phished)
+    client = shared.app.test_client()
+    posing = client.post("/portal/api/session", json=phished, base_url="https://elsewhere.test")
+    assert posing.status_code == 401
 
     monkeypatch.setattr(sessions, "CHALLENGE_SECONDS", -1)
     refused(401, "too old", ann.sign_in)

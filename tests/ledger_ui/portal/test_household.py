@@ -60,7 +60,7 @@ def test_from_the_invitation_to_a_second_browser(rig, new_phone, tmp_path, monke
     (total,) = (bill["total"] for bill in rig.bill(month)["bills"] if bill["member"] == "Ann")
     page.goto("/portal/me/bills")
     phone.shows(f"You pay {total}")
-    phone.press("Check against the ledger")
+    phone.press("Check on the ledger")
     phone.shows("The amount and the readings match the ledger")
     assert "Ann" in PdfReader(saved(phone, "PDF", tmp_path)).pages[0].extract_text()
     assert "0.25" in saved(phone, "CSV", tmp_path).read_text().splitlines()[1]
@@ -166,7 +166,8 @@ def test_a_visitor_joins_the_demo_with_two_taps_and_is_let_in_again(rig, new_pho
     phone.page.goto("/portal")
     phone.press("Join the synthetic neighbourhood")
     phone.shows("Welcome, <b>Home</b> 'one'")
-    phone.press("Join")
+    phone.page.route("**/members", lambda route: (route.fetch(), route.fulfill(status=408)))
+    phone.press("Join")  # The answer is lost on its way, with the link used up.
     phone.shows("You have joined.")
     phone.page.goto("/portal/me/key")
     phone.press("Sign out")
