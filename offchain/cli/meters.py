@@ -52,7 +52,9 @@ def meters(
         console.print_json(result)
         return
     for file in result["files"]:
-        console.say(f"{file['file']}: {'; '.join([file['layout'], *file['understood']])}")
+        names = file["meters"]
+        held = f"meter {names[0]}" if len(names) == 1 else f"{len(names):,} meters"
+        console.say(f"{file['file']}: {'; '.join([held, file['layout'], *file['understood']])}")
     for prices in result.get("prices", ()):
         console.say(
             "{file}: {layout}; {periods} prices from {first} to {last}; "

@@ -10,6 +10,7 @@ import numpy as np
 from offchain.errors import Fault, InputError
 from offchain.meters import limits
 from offchain.meters.channels import ABSENT, GUESSED, Channel, when
+from offchain.meters.copies import join_copies
 from offchain.meters.series import ESTIMATED, MISSING, NO_EXPORT, NO_IMPORT, Flags, Ints, Series
 from offchain.meters.stamps import DAY
 from offchain.tables.findings import Report, listed, quoted
@@ -45,6 +46,7 @@ def merged(channels: list[Channel], report: Report) -> list[Series]:
         by_meter[channel.meter].insert(0, channel)
     if len(by_meter) > limits.MAX_METERS:
         raise InputError(f"{len(by_meter):,} meters are past the limit of {limits.MAX_METERS:,}")
+    join_copies(by_meter, report)
     _warn_of_lookalikes(by_meter, report)
     grids = {}
     for meter, own in by_meter.items():

@@ -1,5 +1,6 @@
 """From files to one series for each meter."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import tzinfo
 from pathlib import Path, PurePath
@@ -37,6 +38,8 @@ OnFile = Callable[[str, str, list[str]], object]
 _ELECTRIC = word_set("electric electricity elektriciteit electricite strom stroom")
 # These layouts are the same for gas, so only a file's name can tell.
 _ANY_FUEL = ("octopus", "linz_netz", "netz_ooe", "e_control", "by_headers")
+_MOST_NOTE_BYTES = 20_000
+_READING = re.compile(r"\d:\d\d|\d\W{0,3}[,;|\t]\W{0,3}\d|^\s*<")
 
 
 def read_meters(
@@ -93,6 +96,8 @@ def _unless_other(
 def _channels(source: Source, layouts: Sequence[Layout], context: Context) -> list[Channel]:
     if price_layout(source):
         raise context.not_electricity("day-ahead prices")
+    if _is_note(source):
+        raise context.not_electricity("a note")
     head = source.head()[:400]
     opening = head.decode(unicode_encoding(head), "replace").lstrip()
     if opening.startswith("<"):
@@ -121,6 +126,15 @@ def _channels(source: Source, layouts: Sequence[Layout], context: Context) -> li
         for column in found.roles(columns).get(role, ()):
             context.note(f"{role} from {column.name!r}")
     return read_columns(found.roles(columns), found.layout, found.top.sheet, context)
+
+
+def _is_note(source: Source) -> bool:
+    """A short text in which no line has a time of day, or numbers side by side."""
+    if not source.file.lower().endswith(".txt") or source.size > _MOST_NOTE_BYTES:
+        return False
+    head = source.head()
+    lines = head.decode(unicode_encoding(head), "replace").splitlines()
+    return not any(map(_READING.search, lines))
 
 
 def _known(top: Top, layouts: Sequence[Layout], context: Context) -> list[Channel]:

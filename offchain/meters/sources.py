@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 
 ZIP_MARK = b"PK\x03\x04"
 HEAD_BYTES = 1 << 17
-_DOCUMENTS = (".pdf", ".md", ".html", ".htm", ".xsl", ".xslt", ".png", ".jpg", ".docx", ".toml")
+_DOCUMENTS = (
+    *(".pdf", ".md", ".html", ".htm", ".xsl", ".xslt", ".toml", ".png", ".jpg", ".jpeg", ".heic"),
+    *(".doc", ".docx", ".odt", ".rtf", ".ppt", ".pptx", ".eml", ".msg"),
+)
 _MAX_DEPTH = 3
 _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError)
 
@@ -74,7 +77,11 @@ class Source:
 def files_of(paths: Iterable[Path], report: Report) -> list[Path]:
     """Each file once, with those of folders in the order of their names."""
     found: dict[Path, Path] = {}
+    paths = list(paths)
     for path in paths:
+        # A shell spells `exports/*` out, with all else that lies in the folder.
+        if paths[1:] and path.is_file() and not _is_wanted(path.name, str(path), report):
+            continue
         for file in _walk(path, report, 0):
             found.setdefault(file.resolve(), file)
             if len(found) > limits.MAX_FILES:

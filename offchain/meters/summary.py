@@ -1,6 +1,7 @@
 """What `peerwatt meters` does: read exports, say what they hold, and write the plain form."""
 
 import tomllib
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -52,6 +53,12 @@ def summarise_meters(
         own = _own_layouts(layouts, report) if layouts else []
         told = {"*": direction} if direction else {}
         series = read_meters(exports, report, zone, own, told, on_file)
+    holds: dict[str, list[str]] = defaultdict(list)
+    for each in series:
+        for file in each.files:
+            holds[file].append(each.meter)
+    for entry in understood:
+        entry["meters"] = holds[entry["file"]]
     result = {"meters": list(map(_meter, series)), "files": understood}
     if priced:
         result["prices"] = [_prices(path, report) for path in priced]

@@ -1,5 +1,7 @@
+import pytest
+
 from tests.commands import peerwatt, result_of
-from tests.meters.exports import PLAIN, SAMPLES, sample
+from tests.meters.exports import PLAIN, SAMPLES, sample, stamps
 
 
 def test_it_says_what_it_understood_and_writes_the_plain_form(tmp_path):
@@ -44,3 +46,38 @@ def test_options_settle_what_a_file_leaves_open(desk):
         0.2,
         0.1,
     )
+
+
+def totals(*paths):
+    meters = result_of("meters", *paths)["meters"]
+    return {each["meter"]: (each["import_kwh"], each["export_kwh"]) for each in meters}
+
+
+@pytest.mark.parametrize("mark", [" (1)", "(2)", " - Copy", " copy 2", " - Kopie (2)"])
+def test_a_second_download_is_no_second_meter(desk, mark):
+    desk.write(f"Tom consumption{mark}.csv", sample("octopus_import.csv"))
+    desk.write("Tom export.csv", sample("octopus_export.csv"))
+    assert totals(desk.folder) == {"Tom": (15.822, 16.7)}
+    desk.write(f"Tom export{mark}.csv", sample("octopus_export.csv"))
+    assert totals(desk.folder) == {"Tom": (15.822, 16.7)}
+    assert "another download of the meter 'Tom'" in peerwatt("meters", desk.folder).err
+
+
+def test_numbered_meters_stay_apart_if_their_readings_or_own_names_say_so(desk):
+    header = "Interval start,Import (kWh)"
+    for name, kwh in (("flat", 1), ("flat (1)", 2)):
+        desk.write(f"{name}.csv", header, *(f"{t},{kwh}" for t in stamps("2026-06-01", 4)))
+    desk.write("all.csv", PLAIN, *(f"{t},flat (2),1,0" for t in stamps("2026-06-01", 4)))
+    assert totals(desk.folder) == {"flat": (4, 0), "flat (1)": (8, 0), "flat (2)": (4, 0)}
+
+
+def test_papers_and_notes_among_the_exports_are_left_out_aloud(desk):
+    desk.write("marie.txt", sample("enedis_import.csv"))
+    desk.write("invoice.pdf", "%PDF-1.4")
+    desk.write("notes.txt", "Call Tom on 0171 555 by 3 June.")
+    for paths in ([desk.folder], sorted(desk.folder.iterdir())):
+        status, out, err = peerwatt("meters", *paths)
+        assert status == 0 and "marie.txt: meter 00000000000001; enedis" in out
+        assert (err.count("invoice.pdf"), err.count("notes.txt")) == (1, 1)
+    desk.write("odd.txt", "t;x", "5;1")
+    assert peerwatt("meters", desk.folder).status == 2
