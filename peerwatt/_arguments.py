@@ -26,6 +26,8 @@ def warn(messages: Iterable[str]) -> None:
 
 def refuse(name: str, value: object, wanted: str) -> NoReturn:
     given = repr(value) if isinstance(value, str | Real) else f"a {type(value).__name__}"
+    if value is None or isinstance(value, tuple):
+        given = "None" if value is None else f"a tuple of {len(value)}"
     raise InputError(Fault(f"{given[:60]} cannot be used", f"Give {wanted}.", name))
 
 

@@ -1,12 +1,14 @@
 """A community's functions. Each imports what it needs when it runs."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
 from numbers import Real
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from offchain.errors import InputError
@@ -20,7 +22,7 @@ if TYPE_CHECKING:
 
     from offchain.community.settings import Options
 
-Files: TypeAlias = PathLike | Iterable[PathLike]
+Files: TypeAlias = "PathLike | DataFrame | Iterable[PathLike]"
 Price: TypeAlias = float | str | Decimal | None
 
 
@@ -101,8 +103,9 @@ def meters(
     if direction not in (None, "import", "export"):
         refuse("direction", direction, "import or export")
     zone, described = _text("timezone", timezone), _optional("layouts", layouts)
-    paths = _paths(files, more)
-    return Meters(summarise_meters(paths, zone, _optional("out", out), described, direction, warn))
+    plain = _optional("out", out)
+    with _paths(files, more) as paths:
+        return Meters(summarise_meters(paths, zone, plain, described, direction, warn))
 
 
 def share(
@@ -118,7 +121,7 @@ def share(
     out: PathLike | None = None,
     **options: Any,
 ) -> Sharing:
-    """Each member's savings, from a community's folder or from meter exports.
+    """Each member's savings, from a community's folder, meter exports or a frame of readings.
 
     `options` are the command's others, such as `price` and `timezone`. `first` and `last` stand
     for `--from` and `--to`.
@@ -139,8 +142,8 @@ def share(
     chosen = _options(
         retail_price=retail_price, feed_in_price=feed_in_price, tariff=tariff, **options
     )
-    paths, folder = _paths(files, more), _optional("out", out)
-    return Sharing(share_community(paths, chosen, batteries, folder, warn))
+    with _paths(files, more) as paths:
+        return Sharing(share_community(paths, chosen, batteries, _optional("out", out), warn))
 
 
 def bill(
@@ -184,16 +187,32 @@ def _options(**given: object) -> "Options":
     return Options(**{name: _text(name, value) for name, value in given.items()})
 
 
-def _paths(files: object, more: Iterable[object]) -> list[Path]:
+@contextmanager
+def _paths(files: object, more: Iterable[object]) -> Iterator[list[Path]]:
+    """A frame is read as the file that it would be saved as."""
     is_many = isinstance(files, Iterable) and not isinstance(files, str) and not _is_frame(files)
     given = [*(files if is_many else [files]), *more]  # type: ignore[misc]
     if not given:
         raise InputError("There is no file to read.")
-    return [as_path("files", each) for each in given]
+    with TemporaryDirectory() as folder:
+        yield [
+            _saved(each, Path(folder, f"frame-{number}.csv"))
+            if _is_frame(each)
+            else as_path("files", each)
+            for number, each in enumerate(given, 1)
+        ]
+
+
+def _saved(table: Any, path: Path) -> Path:
+    """An index that has a name, or holds times, is a column."""
+    if table.index.names == [None] and table.index.dtype.kind == "M":
+        table = table.rename_axis("time")
+    table.to_csv(path, index=any(table.index.names))
+    return path
 
 
 def _is_frame(value: object) -> bool:
-    return hasattr(value, "columns")
+    return hasattr(value, "columns") and hasattr(value, "to_csv")
 
 
 def _optional(name: str, path: object) -> Path | None:

@@ -47,7 +47,8 @@ def plot(result: "Result", case: Case, what: str | None, window: int | None) -> 
     drawn = [charts[what]] if what else list(charts.values())
     figure = _Shown(figsize=(9, 3.1 * len(drawn)), layout="constrained")
     for number, chart in enumerate(drawn, 1):
-        axes = figure.add_subplot(len(drawn), 1, number)
+        over_time = figure.axes[0] if figure.axes and chosen is None else None
+        axes = figure.add_subplot(len(drawn), 1, number, sharex=over_time)
         chart(axes, result, case, chosen)
         if chosen is None:
             ticks = dates.AutoDateLocator(tz=case.timezone)  # type: ignore[no-untyped-call]
@@ -143,7 +144,7 @@ def _traders(result: "Result", window: int) -> "DataFrame":
 def _name(axes: Axes, names: list[str]) -> None:
     """Label the places along the axis, or as many as can be read."""
     every = -(-len(names) // _MOST_LABELS) or 1
-    turned = 90 if sum(map(len, names)) > 70 else 0
     shown = [name if len(name) < 22 else f"{name[:20]}…" for name in names[::every]]
+    turned = 90 if len(shown) * (max(map(len, shown), default=0) + 1) > 70 else 0
     axes.set_xticks(range(0, len(names), every), shown, rotation=turned, parse_math=False)
     axes.set_xlim(-0.7, len(names) - 0.3)

@@ -7,6 +7,7 @@ from datetime import UTC, datetime, tzinfo
 from offchain.market.battery import Battery
 from offchain.market.tariffs import Rates
 from offchain.market.types import Grid, Market, Metering, Side
+from offchain.units import counted
 
 
 @dataclass(frozen=True)
@@ -53,3 +54,11 @@ class Case:
     timezone: tzinfo = UTC
     wholesale_price: int | None = None
     batteries: Mapping[str, Battery] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        """A notebook shows this, where all of the fields would fill many screens."""
+        traders = {offer.trader for window in self.windows for offer in window.offers}
+        network = self.windows[0].grid.network if self.windows else None
+        where = f"a network of {len(network.buses):,} buses" if network else "no network"
+        sizes = f"{counted(len(self.windows), 'window')}, {counted(len(traders), 'trader')}"
+        return f"<Case: {self.name}, {sizes}, {where}>"

@@ -39,7 +39,8 @@ def test_members_savings_are_numbers(readings):
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
-        (lambda _: pw.meters(pd.DataFrame({"time": []})), "files: a DataFrame cannot be used"),
+        (lambda _: pw.meters(pd.DataFrame({"time": []})), "frame-1.csv: "),
+        (lambda _: pw.meters(None), "files: None cannot be used"),
         (lambda _: pw.share([]), "no file to read"),
         (lambda file: pw.share(file, timezon="UTC"), "Did you mean 'timezone'"),
         (lambda file: pw.share(file, tariff=[1]), "tariff: a list cannot be used"),
@@ -49,3 +50,10 @@ def test_members_savings_are_numbers(readings):
 def test_bad_input_names_its_cause(readings, call, cause):
     with pytest.raises(pw.InputError, match=cause):
         call(readings)
+
+
+def test_a_frame_of_readings_is_shared_as_its_file_is(readings):
+    table = pd.read_csv(readings, dtype={"member": str}, parse_dates=["time"])
+    wanted = pw.share(readings, **PRICES).to_dict()
+    for form in (table, table.set_index("time"), table.set_index("time").rename_axis(None)):
+        assert pw.share(form, **PRICES).to_dict() == wanted

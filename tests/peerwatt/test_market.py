@@ -1,6 +1,7 @@
 import subprocess
 import sys
 from decimal import Decimal
+from itertools import pairwise
 
 import pandas as pd
 import pytest
@@ -97,6 +98,7 @@ def test_a_day_is_plotted_over_time_and_its_savings_are_the_meters():
     result = pw.solve("day")
     prices, trades, _ = result.plot().axes
     assert len(prices.lines[0].get_xdata()) == 96
+    assert prices.get_xlim() == trades.get_xlim()
     assert sum(bar.get_height() for bar in trades.patches) == pytest.approx(
         result.trades["cleared_kw"].sum()
     )
@@ -121,7 +123,7 @@ def test_a_day_is_plotted_over_time_and_its_savings_are_the_meters():
         (lambda: pw.run("tiny", 5), "ledger: 5 cannot be used"),
         (lambda: pw.run("tiny", "unused", clearing=len), "only what it can prove"),
         (lambda: pw.run("tiny", "unused", sealed="no"), "sealed: 'no' cannot be used"),
-        (lambda: pw.audit(None), "ledger: a NoneType cannot be used"),
+        (lambda: pw.audit(None), "ledger: None cannot be used"),
         (lambda: pw.flow(TRADERS), "DataFrame"),
         (lambda: pw.case("tiny", tariff=1), "not a case and tariff"),
         (lambda: smallest(bids=7), "bids"),
@@ -143,3 +145,15 @@ def test_derived_tariffs_go_straight_into_a_case():
     assert result.trades["tariff"].tolist() == derived["tariff"].tolist()
     zoned = pw.tariffs("ieee33", zones=3)
     assert set(zoned["buyer_zone"]) <= set(zoned.attrs["zones"].values())
+
+
+def test_a_case_shows_as_one_line():
+    assert repr(pw.case("ieee33")).endswith("traders, a network of 33 buses>")
+    assert repr(smallest()) == "<Case: case, 1 window, 2 traders, no network>"
+
+
+def test_the_names_of_buses_do_not_run_into_each_other():
+    figure = pw.solve("ieee33").plot("voltages")
+    figure.draw_without_rendering()
+    boxes = [label.get_window_extent() for label in figure.axes[0].get_xticklabels()]
+    assert min(right.x0 - left.x1 for left, right in pairwise(boxes)) > 2

@@ -86,8 +86,8 @@ def test_a_rules_trades_are_cut_to_what_the_grid_carries():
 @pytest.mark.parametrize(
     ("rows", "cause"),
     [
-        (None, "a NoneType cannot be used"),
-        ([("bakery", "solar-farm", 1)], "a tuple cannot be used"),
+        (None, "None cannot be used"),
+        ([("bakery", "solar-farm", 1)], "a tuple of 3 cannot be used"),
         ([{"buyer": "bakery", "seller": None, "kw": 1}], "no column buyer_price"),
         ([("bakry", "solar-farm", 1, 0, 0)], "row 1: 'bakry' has no bid to buy.*'bakery'"),
         ([("bakery", "school", 1, 0, 0)], "'school' has no bid to sell"),
