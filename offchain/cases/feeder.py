@@ -10,7 +10,7 @@ from offchain.errors import Fault
 from offchain.grid.islands import live_part
 from offchain.grid.network import Capacitor, Network
 from offchain.grid.phases import HOW_TO_GET_PHASES
-from offchain.networks import Unit, name_of, read_network_file
+from offchain.networks import SUFFIXES, Unit, name_of, read_network_file
 from offchain.networks.fixed_load import check_fixed_load
 from offchain.tables.files import files_in
 from offchain.tables.findings import BadValueError, Warn, listed, quoted, suggestion
@@ -87,6 +87,13 @@ def _with_unbalance_limit(network: Network, settings: Settings) -> Network:
 
 
 def _from_tables(folder: Folder, settings: Settings) -> tuple[Feeder, Table | None]:
+    if folder.given is None and not (folder.find("buses") or folder.find("lines")):
+        inside = (p for p in files_in(folder.path) if p.suffix.lower() in SUFFIXES)
+        if files := sorted(inside, key=lambda path: "master" not in path.name.lower()):
+            problem = "the folder has no buses.csv and lines.csv"
+            remedy = f"For a network file, name the file itself, as in {files[0]}."
+            folder.report.add(Fault(problem, remedy, str(folder.path)))
+            return Feeder(""), None
     table, buses, whole = read_tables(folder, settings)
     if table is None or whole is None:
         return Feeder("", buses=buses), None

@@ -88,7 +88,7 @@ def _write_market(folder: Path, network: str | Path, warnings: list[str]) -> Non
     for name, path in origin.files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(path, folder / name)
-    units = _units(folder, origin, loaded)
+    units = origin_units(folder, origin, loaded)
     keys = {**origin.keys, "load_scale": 0}
     if not plants_fit(units):
         units = [unit for unit in units if unit.kind == "load"]
@@ -107,12 +107,12 @@ def _write_market(folder: Path, network: str | Path, warnings: list[str]) -> Non
     unloaded = read_network(folder)
     needs_load, broken = _broken_limits(loaded, unloaded)
     traders, departures = placeholders(loaded, units, needs_load)
-    warnings += [*departures, *broken]
+    warnings += [*departures, *broken, *moved_taps(loaded, unloaded)]
     _write_traders(folder, traders)
     _write_tariffs(folder, read_case(folder, without=("tariffs",)), warnings)
 
 
-def _units(folder: Path, origin: Origin, loaded: Network) -> list[Unit]:
+def origin_units(folder: Path, origin: Origin, loaded: Network) -> list[Unit]:
     """The loads and plants, as the origin scales them. Tables have one load for each bus."""
     if "file" not in origin.keys:
         return [Unit("load", "", bus.name, bus.load_kw, bus.load_kvar) for bus in loaded.buses]
@@ -146,6 +146,24 @@ def _broken_limits(loaded: Network, unloaded: Network) -> tuple[bool, list[str]]
         for when, broken, outcome in outcomes
         if broken
     ]
+
+
+def moved_taps(loaded: Network, unloaded: Network) -> list[str]:
+    """Regulators settle at the fixed load, of which a new folder has none."""
+    if loaded.conductors is None or unloaded.conductors is None:
+        return []
+    settled = {(each.kind, each.name): each.admittance for each in loaded.conductors.elements}
+    moved = [
+        each.name
+        for each in unloaded.conductors.elements
+        if each.is_branch
+        and settled.get((each.kind, each.name), each.admittance) != each.admittance
+    ]
+    warning = (
+        f"the taps of {listed(moved, most=3)} settle at no load and are held, so voltages differ "
+        "from the feeder's own. To hold other taps, state them in its file and remove the controls"
+    )
+    return [warning] if moved else []
 
 
 def _kw_text(power_w: int) -> str:

@@ -141,13 +141,15 @@ def _cell(trader: Json, key: str) -> object:
 
 
 def _print_reasons(traders: list[Json]) -> None:
-    """Of the bids that were left out or cut."""
+    """Of the bids that were cut, the largest cuts first, and then of those left out."""
     hit = [t for t in traders if not t["cleared_kw"] or t["approved_kw"] < t["cleared_kw"]]
     if hit:
         print()
-    for trader in _in_order(hit, "trader")[:MOST_REASONS]:
+    ranked = sorted(_in_order(hit, "trader"), key=lambda t: t["approved_kw"] - t["cleared_kw"])
+    shown = ranked if len(hit) == MOST_REASONS + 1 else ranked[:MOST_REASONS]
+    for trader in shown:
         say(f"{trader['trader']}: {trader['reason']}")
-    if len(hit) > MOST_REASONS:
+    if len(hit) > len(shown):
         say(f"{len(hit) - MOST_REASONS} more were left out or cut. --json has every bid's reason.")
 
 

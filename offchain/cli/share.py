@@ -10,6 +10,7 @@ import typer
 
 from offchain.cli import console
 from offchain.cli.options import JsonFlag
+from offchain.units import counted
 
 MOST_MEMBERS_PRINTED = 200
 
@@ -146,3 +147,6 @@ def _print_sizing(sizing: dict[str, Any]) -> None:
     print()
     console.say(f"A battery at {sizing['member']}, by the rule {sizing['rule']}")
     console.print_table([titles[k] for k in keys], (_figures(s, keys) for s in sizing["sizes"]), 0)
+    if any("payback" in key for key in keys) and sizing["years"] < 0.99:
+        days = counted(max(round(sizing["years"] * 365), 1), "day")
+        console.say(f"The payback takes {days} for the whole year, though seasons differ.")

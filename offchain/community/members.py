@@ -45,8 +45,8 @@ def _meter_names(cell: str) -> tuple[str, ...]:
 
 def read_roll(folder: Folder, feeder: Feeder, zone: tzinfo) -> Roll:
     columns = (
-        Column("member", read_name),
-        optional("meters", _meter_names, ()),
+        Column("member", read_name, aliases=("name", "members", "household")),
+        Column("meters", _meter_names, False, (), aliases=("meter", "meter_id", "meter_number")),
         optional("import_meters", _meter_names, ()),
         optional("export_meters", _meter_names, ()),
         optional("bus", feeder.buses.read if feeder.buses else read_name),
@@ -182,8 +182,11 @@ def _check_member(
         table.fault(row, "meters", problem, "Give that meter to a member.")
     elif not is_metered and _TOTAL.fullmatch(name):
         table.fault(row, "member", f"{quoted(name)} has no meter", "Remove a row of totals.")
-    elif not is_metered and free and (near := nearest(name, free, 0.8 if member.battery else 0)):
+    elif not is_metered and (near := nearest(name, free, 0.8 if member.battery else 0.6)):
         remedy = f"Is it {quoted(near)}? Name it in a column meters."
+        table.fault(row, "member", f"{quoted(name)} has no meter", remedy)
+    elif not is_metered and free and not member.battery:
+        remedy = f"Name its meter in a column meters, or remove the row. Nobody has {listed(free)}."
         table.fault(row, "member", f"{quoted(name)} has no meter", remedy)
     elif not is_metered and not member.battery:
         table.warn("meterless", row, "member", f"{quoted(name)} has no meter, and takes no part")

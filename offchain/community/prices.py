@@ -20,11 +20,14 @@ from offchain.tables.findings import quoted
 from offchain.tables.settings import Settings
 from offchain.tables.table import Column, Folder, optional, read_table
 from offchain.tables.words import Names
-from offchain.units import MILLION
+from offchain.units import MILLION, decimal_text
 
 _SIDES = "retail", "feed_in"
 _DAY_AHEAD = "day_ahead_price"
 _KEYS = [f"{side}_{kind}" for side in _SIDES for kind in ("price", "markup")]
+# In these currencies, no kWh costs more than this.
+_MOST_PRICE = 3 * MILLION
+_DEAR_CURRENCIES = "EUR", "USD", "GBP", "CHF", "AUD", "CAD", "NZD", "€", "£"
 # A day-ahead price this many times all other prices is in another unit.
 _MOST_MULTIPLE = 50
 _DAY = 86_400
@@ -129,6 +132,23 @@ def check_prices(
     if len(currency) == 3 and files.currency and files.currency.upper() != currency:
         problem = f"the prices are in {quoted(files.currency)}, not {quoted(currency)}"
         report.add(Fault(problem, "Download them in that currency.", str(files.paths[0])))
+    _warn_of_cents(members, settings, currency or files.currency.upper())
+
+
+def _warn_of_cents(members: Sequence[Member], settings: Settings, currency: str) -> None:
+    """Suppliers quote cents. In other currencies only the prices' proportions can tell."""
+    keys = "retail_price", "feed_in_price", "tariff", "retail_markup", "feed_in_markup"
+    prices = [(key, settings.values.get(key)) for key in keys]
+    prices += [(f"{key} of {quoted(m.name)}", getattr(m, key)) for m in members for key in keys[:2]]
+    sizes = [abs(price) for _, price in prices if price]
+    fractions = sizes and min(sizes) < MILLION and max(sizes) > _MOST_MULTIPLE * min(sizes)
+    for name, price in (
+        prices if currency in _DEAR_CURRENCIES or (fractions and not currency) else ()
+    ):
+        if price and abs(price) > _MOST_PRICE:
+            problem = f"the {name} is {decimal_text(price)} a kWh, which looks like cents"
+            remedy = f"If so, write {decimal_text(price // 100)}."
+            settings.report.warn("cents", Fault(problem, remedy))
 
 
 def utility_prices(

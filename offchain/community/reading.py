@@ -87,6 +87,10 @@ def _open(paths: list[Path], report: Report) -> tuple[Folder, list[Path]]:
     if len(paths) == 1 and path.is_dir():
         inside = files_in(path)
         if exports := [each for each in inside if each.name.lower().split(".")[0] == "meters"]:
+            if exports[1:]:
+                problem = f"{listed(each.name for each in exports)} are all read"
+                remedy = "Remove any that holds an example's readings, or old ones."
+                report.warn("meters", Fault(problem, remedy, str(path)))
             return Folder(path, report), exports
         if any(each.name.lower() in _OWN_FILES for each in inside):
             remedy = "Put the exports in a folder meters/, or give them as meters.csv."

@@ -150,7 +150,8 @@ def _sizing(sizing: Sizing) -> Json:
             row[f"{who}_gain"] = decimal_text(gain)
             row[f"{who}_payback_years"] = years and round(years, 2)
         sizes.append(row | {"cycles": round(size.cycles, 3)})
-    return {"member": sizing.member, "rule": sizing.rule, "sizes": sizes}
+    years = round(sizing.years, 3)
+    return {"member": sizing.member, "rule": sizing.rule, "years": years, "sizes": sizes}
 
 
 def write_members(outcome: Outcome, path: Path) -> None:

@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -11,13 +11,14 @@ from pathlib import Path
 import numpy as np
 
 from offchain.cases.reading import read_network
-from offchain.cases.starter import network_origin
+from offchain.cases.starter import Origin, moved_taps, network_origin, origin_units
 from offchain.community import profiles, synthetic
 from offchain.community.pool import Reals
 from offchain.community.settings import FILE
 from offchain.community.types import Windows
 from offchain.community.writing import write_meters
 from offchain.errors import Fault, InputError
+from offchain.grid.network import Network
 from offchain.networks import read_network_file
 from offchain.networks.draft import Unit
 from offchain.tables.words import natural_order
@@ -26,7 +27,7 @@ from offchain.tables.writing import new_folder, write_csv
 JUNE = Windows(
     int(datetime(2026, 6, 1, tzinfo=profiles.ZONE).timestamp()), 900, 2880, profiles.ZONE
 )
-_HEADER = "member", "bus", "battery_kwh", "battery_kw", "address"
+_HEADER = "member", "bus", "battery_kwh", "battery_kw", "address", "phases"
 _SETTINGS = """\
 # {about}
 name = "{name}"
@@ -90,7 +91,7 @@ def _write_example(folder: Path) -> int:
     for name, text in _EXAMPLE_NETWORK.items():
         (folder / name).write_text(text, "utf-8")
     rows = [
-        (name, bus, kwh or None, kwh / 2 or None, f"{number} Example Street")
+        (name, bus, kwh or None, kwh / 2 or None, f"{number} Example Street", None)
         for number, (name, (bus, _, _, kwh)) in enumerate(_EXAMPLE.items(), 1)
     ]
     load_kw, solar_kwp = np.array([figures[1:3] for figures in _EXAMPLE.values()], float).T
@@ -103,19 +104,38 @@ def _write_example(folder: Path) -> int:
 
 def _write_on_network(folder: Path, network: str | Path, warnings: list[str]) -> int:
     """A member for each load, at half its power on average. Every third has a solar roof."""
-    buses = read_network(network, warnings.extend).buses
+    loaded = read_network(network, warnings.extend)
     origin = network_origin(network)
     for name, path in origin.files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(path, folder / name)
-    loads = {bus.name: bus.load_kw for bus in buses if bus.load_kw > 0}
-    loads = loads or {bus.name: 1.0 for bus in buses[-len(_EXAMPLE) :]}
+    loads = _loads_kw(folder, origin, loaded)
     load_kw = np.array(list(loads.values())) / 2
     net = synthetic.net_kwh(JUNE, load_kw, 5 * load_kw * (np.arange(len(loads)) % 3 == 0))
-    rows = [(f"m{bus}", bus, *[None] * 3) for bus in loads]
+    at_bus = Counter(bus for bus, _ in loads)
+    rows = [
+        (f"m{bus}.{phases}" if phases and at_bus[bus] > 1 else f"m{bus}", bus, *[None] * 3, phases)
+        for bus, phases in loads
+    ]
     about = "The members and their readings are synthetic."
     _write(folder, "New community", about, rows, JUNE, net, {**origin.keys, "load_scale": 0})
+    if loaded.phases == 3 and "file" in origin.keys:
+        unloaded = read_network_file(folder / origin.keys["file"], load_scale=0)
+        warnings += moved_taps(loaded, unloaded.network)
     return len(rows)
+
+
+def _loads_kw(folder: Path, origin: Origin, loaded: Network) -> dict[tuple[str, str | None], float]:
+    """By bus and phases, since a home that is spread over three phases hides what it does."""
+    buses, loads = loaded.buses, defaultdict[tuple[str, str | None], float](float)
+    if loaded.phases == 1:
+        loads.update({(bus.name, None): bus.load_kw for bus in buses if bus.load_kw > 0})
+    else:
+        live = {bus.name for bus in buses}
+        for unit in origin_units(folder, origin, loaded):
+            if unit.kind == "load" and unit.kw > 0 and unit.bus in live:
+                loads[unit.bus, unit.phases] += unit.kw
+    return loads or {(bus.name, None): 1.0 for bus in buses[-len(_EXAMPLE) :]}
 
 
 def _write_simbench(folder: Path, path: Path, warnings: list[str]) -> tuple[int, Windows]:
@@ -132,7 +152,7 @@ def _write_simbench(folder: Path, path: Path, warnings: list[str]) -> tuple[int,
     for bus, units in groups.items():
         stores = [unit for unit in units if unit.kind == "storage" and unit.kwh]
         kwh, kw = sum(unit.kwh for unit in stores), sum(unit.rated_kw for unit in stores)
-        rows.append((f"m{bus:0>{width}}", bus, round(kwh, 3) or None, round(kw, 3) or None, ""))
+        rows.append((f"m{bus:0>{width}}", bus, round(kwh, 3) or None, round(kw, 3) or None, "", ""))
     (folder / "network.json").write_text(year.network, "utf-8")
     (folder / "CREDITS.txt").write_text(profiles.CREDITS, "utf-8")
     keys = {"file": "network.json", "load_scale": 0, "generation_scale": 0}

@@ -89,3 +89,10 @@ def test_a_missing_file_is_status_2(tmp_path):
     status, _, err = peerwatt("flow", tmp_path / "absent.m")
     assert status == 2
     assert "there is no" in err
+
+
+def test_a_folder_of_network_files_is_told_to_name_one(tmp_path):
+    for name in ("Codes.dss", "Master.dss"):
+        (tmp_path / name).touch()
+    status, _, err = peerwatt("flow", tmp_path)
+    assert status == 2 and f"as in {tmp_path / 'Master.dss'}" in err

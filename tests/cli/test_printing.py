@@ -1,7 +1,7 @@
 import re
 
 from offchain.cli.console import cents, print_table
-from tests.commands import copy_case, peerwatt
+from tests.commands import copy_case, peerwatt, result_of
 
 
 def test_the_demo_fits_a_screen_and_ends_with_what_to_try(tmp_path, monkeypatch):
@@ -34,3 +34,11 @@ def test_a_shell_can_complete_a_command(monkeypatch):
     monkeypatch.setenv("COMP_WORDS", "peerwatt sol")
     monkeypatch.setenv("COMP_CWORD", "1")
     assert peerwatt().out.split() == ["solve"]
+
+
+def test_the_largest_cut_is_explained_first():
+    traders = result_of("solve", "sagging")["windows"][0]["traders"]
+    cuts = {t["trader"]: t["cleared_kw"] - t["approved_kw"] for t in traders}
+    named = re.findall(r"^(\w+): ", peerwatt("solve", "sagging").out, re.MULTILINE)
+    assert [cuts[name] for name in named] == sorted(cuts.values(), reverse=True)[: len(named)]
+    assert cuts[named[0]] > cuts[named[-1]]

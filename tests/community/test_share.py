@@ -170,6 +170,7 @@ def test_prices_follow_the_day_ahead_market_with_a_markup(tmp_path):
         ({}, ("--try-battery", "anne"), "Did you mean 'ann'?"),
         ({"members": "member,meters\nann,anne\n"}, (), "no file has the meter 'anne'"),
         ({"members": "member\nanne\nbob\nsun\n"}, (), "'anne' has no meter. Is it 'ann'?"),
+        ({"members": "member\nflats\nbob\nsun\n"}, (), "remove the row. Nobody has 'ann'."),
         ({"members": "member,meters\nann,\nx,ann\n"}, (), "at the same time"),
         ({"members": "member,share\nann,0.6\nbob,0.6\n"}, (), "add up to 1.2"),
         ({"members": "member,battery_kw\nann,5\n"}, (), "needs both energy and power"),
@@ -210,3 +211,39 @@ def test_the_report_never_replaces_the_communitys_own_members(tmp_path):
 def test_damaged_tables_are_shared_or_refused(tmp_path):
     chance = random.Random(0)
     assert {fuzz_community.attempt(chance, tmp_path) for _ in range(40)} == {"shared", "refused"}
+
+
+def test_a_list_of_members_may_have_everyday_headers(tmp_path):
+    members = "Name;Meter\nAnn Lee;ann\nbob;\nsun;\n"
+    assert (
+        share(community(tmp_path, STREET, members=members))["members"]["Ann Lee"]["import_kwh"] == 4
+    )
+
+
+def test_readings_left_beside_the_exports_are_pointed_out(tmp_path):
+    write_meters(community(tmp_path, STREET) / "meters/new.csv", {"new": [1, 1]})
+    assert "'meters.csv' are all read" in share(tmp_path)["warnings"]
+
+
+@pytest.mark.parametrize(
+    ("prices", "currency", "warned"),
+    [
+        (("30", "8", "10"), "EUR", True),
+        (("30", "0.08", "0.1"), None, True),
+        (("30", "8", "0.5"), "JPY", False),
+        (("0.3", "0.001", "0.1"), "EUR", False),
+    ],
+)
+def test_prices_in_cents_are_warned_of(tmp_path, prices, currency, warned):
+    options = dict(zip(("retail_price", "feed_in_price", "tariff"), prices, strict=True))
+    said = share(community(tmp_path, STREET, ""), currency=currency, **options)["warnings"]
+    assert ("30 a kWh, which looks like cents. If so, write 0.3." in said) == warned
+    assert ("cents" in said) == warned
+
+
+def test_a_payback_from_part_of_a_year_says_so(tmp_path):
+    folder = community(tmp_path, {"home": [-1, 1] * 96, "shop": [0, 1] * 96})
+    flags = "--try-battery", "home", "--sizes", "5", "--battery", "own"
+    assert "payback" not in peerwatt("share", folder, *flags).out
+    out = peerwatt("share", folder, *flags, "--battery-price", "400").out
+    assert "takes 2 days for the whole year" in out

@@ -1,8 +1,10 @@
 from decimal import Decimal
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
+from offchain.cases.starter import new_case
 from offchain.community.starter import new_community
 from offchain.errors import InputError
 from tests.community.folders import column, share
@@ -22,6 +24,17 @@ def test_a_new_community_shares_with_no_warning(tmp_path, network):
     assert min(map(Decimal, column(result, "savings").values())) > 0
     with pytest.raises(InputError, match="exists already"):
         new_community(tmp_path / "new")
+
+
+def test_members_keep_the_phases_of_their_loads_and_moved_taps_are_told(tmp_path):
+    pytest.importorskip("dss")
+    feeder = Path(__file__).parents[1] / "data/feeders/opendss/regulated.dss"
+    made = new_community(tmp_path / "new", feeder)
+    members = pd.read_csv(tmp_path / "new/members.csv", dtype=str).set_index("member")["phases"]
+    assert members[["mfar.1", "mfar.3"]].tolist() == ["1", "3"]
+    assert share(tmp_path / "new", last="2026-06-01")["grid"]["windows"] == 96
+    for warnings in (made.warnings, new_case(tmp_path / "case", feeder).warnings):
+        assert "the taps of 'r1', 'r2', 'r3' settle at no load" in "".join(warnings)
 
 
 def simbench_like(path, profile="H0"):

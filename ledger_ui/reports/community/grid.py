@@ -31,7 +31,7 @@ def grid(outcome: Outcome, stress: Stress) -> Section:
     if (outcome.community.readings == Reading.MISSING).any():
         cautions.append("a missing reading puts no load on the grid, so stress may be understated")
     rows: list[list[Cell]] = [
-        [name, count(times), real(times * windows.hours, 1)]
+        [name, count(times), real(times * windows.hours, 2)]
         for name, times in stress.limits.items()
     ]
     table = Table("", "Where: the limits that break", ["Limit", "Windows", "Hours"], rows)

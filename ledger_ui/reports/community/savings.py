@@ -1,6 +1,7 @@
 """The sections on money: who saves what, and how the price rule divides it."""
 
 from dataclasses import replace
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -30,12 +31,13 @@ def savings(outcome: Outcome) -> Section:
     currency, members, months = outcome.community.currency, by_member(outcome), by_month(outcome)
     everyone = summed(outcome.accounts.statements)
     ranked = sorted(members, key=lambda name: -members[name]["savings"])
-    most, median, least = (members[ranked[at]]["savings"] for at in (0, len(ranked) // 2, -1))
+    most, least = (members[ranked[at]]["savings"] for at in (0, -1))
+    middle = median(sums["savings"] for sums in members.values())
     findings = [
         f"Together the members pay {priced(everyone['cost'], currency)} for their energy, after "
         f"what they earn. Alone with the utility it would be {cents(everyone['cost_alone'])}, so "
         f"they save {cents(everyone['savings'])}. A member saves from {cents(least)} to "
-        f"{cents(most)}, and the one in the middle {cents(median)}.",
+        f"{cents(most)}, and half of them {cents(round(middle))} or more.",
         f"{_terms(outcome.community)} A negative cost is income.",
     ]
     if outcome.storage:
