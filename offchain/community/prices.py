@@ -112,7 +112,7 @@ def check_prices(
         key, markup = f"{side}_price", f"{side}_markup"
         all_own = members and all(getattr(member, key) is not None for member in members)
         if markup in stated and not day_ahead and getattr(options, key) is None:
-            remedy = "Put them in the folder as prices.csv, or give --prices."
+            remedy = "Name their file with --prices."
             report.add(Fault(f"{markup} needs day-ahead prices to be added to", remedy))
         elif not (stated & {key, markup} or key in files.columns or all_own):
             wanted = f"{flag(key)} or {flag(markup)}" if day_ahead else flag(key)

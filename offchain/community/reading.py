@@ -49,7 +49,9 @@ def read_community(
     check_prices(files, [member for member, _ in roll.listed], settings, options)
     report.raise_faults()
 
-    series = _read_exports(exports, settings, roll, progress)
+    priced = {path.resolve() for path in files.paths}
+    unpriced = [path for path in files_of(exports, report) if path.resolve() not in priced]
+    series = _read_exports(unpriced or exports, settings, roll, progress)
     owned = assign_meters(roll, series, report)
     members = tuple(member for member, _ in owned)
     tariff, zones = read_tariffs(folder, members, settings)

@@ -23,6 +23,8 @@ _DOCUMENTS = (
     *(".pdf", ".md", ".html", ".htm", ".xsl", ".xslt", ".toml", ".png", ".jpg", ".jpeg", ".heic"),
     *(".doc", ".docx", ".odt", ".rtf", ".ppt", ".pptx", ".eml", ".msg"),
 )
+# What `share` writes, often into the folder of the exports.
+_REPORT = {"report.html", "members.csv", "windows.csv"}
 _MAX_DEPTH = 3
 _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError)
 
@@ -98,6 +100,8 @@ def _walk(path: Path, report: Report, depth: int) -> Iterator[Path]:
     elif depth > _MAX_DEPTH:
         problem = f"folders are nested past the limit of {_MAX_DEPTH}"
         raise InputError(Fault(problem, "Move the exports up.", str(path)))
+    elif {each.name for each in files_in(path) if not each.name.startswith(".")} == _REPORT:
+        report.warn("skipped", Fault("this is a report, so it is not read", file=str(path)))
     else:
         for inner in files_in(path):
             if _is_wanted(inner.name, str(inner), report):

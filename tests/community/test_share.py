@@ -247,3 +247,13 @@ def test_a_payback_from_part_of_a_year_says_so(tmp_path):
     assert "payback" not in peerwatt("share", folder, *flags).out
     out = peerwatt("share", folder, *flags, "--battery-price", "400").out
     assert "takes 2 days for the whole year" in out
+
+
+def test_a_report_and_the_prices_may_lie_among_the_exports(tmp_path):
+    write_meters(tmp_path / "street.csv", STREET)
+    (tmp_path / "spot.csv").write_text(f"time,day_ahead_price\n{stamp(0)},0.1\n")
+    flags = "--prices", tmp_path / "spot.csv", "--retail-markup", "0.2", *FLAGS[2:]
+    first = result_of("share", tmp_path, *flags, "--out", tmp_path / "report")
+    assert first["totals"]["savings"] == "0.48"
+    assert result_of("share", tmp_path, *flags) == first
+    assert result_of("share", *tmp_path.iterdir(), *flags) == first
