@@ -40,6 +40,12 @@ def test_only_a_rehearsal_says_that_it_is_one(client, text):
     assert "rehearsal" not in text("/")
 
 
+def test_it_links_to_a_portal_that_is_served_beside_it(community):
+    with visit(Location(community.folder)) as client:
+        client.application.jinja_env.globals["portal"] = "/portal"
+        assert 'href="/portal"' in client.get("/").text
+
+
 def test_the_words_of_a_trade_call_are_decoded(get):
     data = get(f"/transactions/{get('/windows/1.json')['trades'][0]['transaction']}.json")
     call, logged = data["arguments"], data["events"][0]["arguments"]
