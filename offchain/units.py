@@ -9,8 +9,8 @@ MILLION = 1_000_000
 
 def decimal_text(millionths: int) -> str:
     """Spell a price or an amount of money exactly, with no trailing zeros."""
-    whole, fraction = divmod(abs(millionths), MILLION)
-    text = f"{whole}.{fraction:06d}".rstrip("0").rstrip(".")
+    digits = str(abs(millionths)).zfill(7)
+    text = f"{digits[:-6]}.{digits[-6:]}".rstrip("0").rstrip(".")
     return f"-{text}" if millionths < 0 else text
 
 

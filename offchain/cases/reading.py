@@ -150,7 +150,7 @@ def _grid(feeder: Feeder | None, settings: Settings) -> Grid:
     rules = settings.section("approval")
     rules.pop("time_limit_seconds", None)
     ties = settings.values.get("market.ties", Grid.ties)
-    return Grid(feeder and feeder.network, {}, ties=ties, **rules)
+    return Grid(feeder.network if feeder else None, {}, ties=ties, **rules)
 
 
 def _warn_of_idle_windows(entries: Entries, windows: tuple[CaseWindow, ...]) -> None:

@@ -19,6 +19,10 @@ from offchain.units import kilowatts
 
 Start = datetime | None
 
+_TERMS = itemgetter(
+    "trader", "side", "utility_price", "bus", "power_factor", "curtailment", "weight", "phases"
+)
+
 
 @dataclass(frozen=True)
 class _Listing:
@@ -43,7 +47,7 @@ class Assembly:
         self._seconds = seconds
         self._metering = metering
         self._listings: dict[Start, _Listing] = {}
-        self._terms: dict[int, tuple[Offer, Connection]] = {}
+        self._terms: dict[tuple[Any, ...], tuple[Offer, Connection]] = {}
         self._equals: dict[tuple[tuple[Any, Any], ...], Mapping[Any, Any]] = {}
         self._single_bids: dict[tuple[int, int], Bid] = {}
         self._bids: dict[Start, tuple[Bid, ...]] = {}
@@ -73,8 +77,7 @@ class Assembly:
             tariffs, own_weights = entries.tariffs.between(listing.rows, lineup[1])
             self._pairs[lineup] = tariffs, self._shared(own_weights)
         tariffs, weights = self._pairs[lineup]
-        grid = replace(self._grid, connections=listing.connections, pair_weights=weights)
-        grid = self._grids.setdefault((id(listing.connections), id(weights)), grid)
+        grid = self._grid_with(listing.connections, weights)
         market = Market(
             bids, tariffs, self._seconds, grid.ties, int(start.timestamp()) if start else 0
         )
@@ -82,17 +85,24 @@ class Assembly:
             start, market, grid, listing.offers, self._metering, readings, listing.resources
         )
 
+    def _grid_with(
+        self, connections: Mapping[str, Connection], weights: Mapping[Pair, float]
+    ) -> Grid:
+        if (key := (id(connections), id(weights))) not in self._grids:
+            self._grids[key] = replace(self._grid, connections=connections, pair_weights=weights)
+        return self._grids[key]
+
     def _shared(self, mapping: Mapping[Any, Any]) -> Mapping[Any, Any]:
         return self._equals.setdefault(tuple(mapping.items()), mapping)
 
     def _terms_of(self, row: Row) -> tuple[Offer, Connection]:
-        if row.number not in self._terms:
+        if (key := _TERMS(row)) not in self._terms:
             full = row["curtailment"] and row["side"] == "sell"
-            self._terms[row.number] = (
+            self._terms[key] = (
                 Offer(row["trader"], row["side"], row["utility_price"]),
                 Connection(row["bus"], row["power_factor"], full, row["weight"], row["phases"]),
             )
-        return self._terms[row.number]
+        return self._terms[key]
 
     def _listing(self, start: Start) -> _Listing:
         rows = dict(sorted(self._entries.traders.at(start).items(), key=itemgetter(0)))

@@ -29,6 +29,7 @@ _STEP_PU = 1e-11
 _MOST_SWEEPS = 60
 # Up to this many legs, a dense matrix is quicker than triangular solves.
 _MOST_DENSE_LEGS = 64
+_MOST_DENSE_ENTRIES = _MOST_DENSE_LEGS**2
 
 # A bus and a trader's phases at it, where `None` is all of the bus.
 Place = tuple[str, str | None]
@@ -137,6 +138,11 @@ class Equations(ABC):
         return self.across.T.tocsr()
 
     @cached_property
+    def leg_maps(self) -> tuple[Any, Any]:
+        """`across` and `into`, for products with vectors."""
+        return compact(self.across), compact(self.into)
+
+    @cached_property
     def bank_kvar(self) -> Any:
         """A matrix of what each bank supplies on each leg at 1 p.u."""
         shares = self.shares([(bank.bus, None) for bank in self.capacitors])
@@ -163,8 +169,9 @@ class Equations(ABC):
         currents = fixed_point(start, respond, power, banks, self.varying)
         if currents is None:
             return None
-        change = factors.solve(self.into @ currents)
-        return phasors + change, start + self.across @ change
+        across, into = self.leg_maps
+        change = factors.solve(into @ currents)
+        return phasors + change, start + across @ change
 
     @cached_property
     def _response(self) -> tuple[Complexes, Response]:
@@ -226,6 +233,12 @@ def sparse(values: ArrayLike, rows: ArrayLike, columns: ArrayLike, shape: tuple[
     """Entries at one position are summed."""
     positions = np.asarray(rows, np.intc), np.asarray(columns, np.intc)
     return csr_array((np.asarray(values), positions), shape)
+
+
+def compact(matrix: Any) -> Any:
+    """The form that multiplies complex vectors quickest: a small sparse product is all overhead."""
+    height, width = matrix.shape
+    return (matrix.toarray() if height * width < _MOST_DENSE_ENTRIES else matrix).astype(complex)
 
 
 def factorised(matrix: Any, **options: object) -> Any:

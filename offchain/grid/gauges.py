@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import vstack
 
-from offchain.grid.equations import Complexes, Equations, Indices, State, sparse
+from offchain.grid.equations import Complexes, Equations, Indices, State, compact, sparse
 from offchain.grid.network import BASE_KVA
 
 
@@ -38,23 +38,25 @@ class Gauges:
         self.offsets = offsets
         self.orders = orders
         self.sums = sums
+        self.summing = compact(sums)
         self._once, self._twice = orders > 0, np.flatnonzero(orders == 2)
 
     def read(self, state: State) -> Complexes:
         voltage, current, scale = self.parts(self.forms @ state.phasors)
-        return np.asarray(self.sums @ (voltage * current.conj() * scale))
+        return np.asarray(self.summing @ (voltage * current.conj() * scale))
 
     def parts(self, values: Complexes) -> tuple[Complexes, Complexes, Any]:
         """V, I and the factor of each term, from `forms @ phasors`, along the last axis."""
         count = len(self.orders)
         voltage = values[..., :count]
         scale = 1 / np.where(self._once, np.abs(voltage), 1)
-        scale[..., self._twice] **= 2
+        if len(self._twice):
+            scale[..., self._twice] **= 2
         return voltage, values[..., count:] + self.offsets, scale
 
     @cached_property
     def transposed(self) -> tuple[Any, Any]:
-        return self.sums.T.tocsr(), self.forms.T.tocsr()
+        return compact(self.sums.T.tocsr()), self.forms.T.tocsr()
 
 
 class Sensitivity:
@@ -62,6 +64,7 @@ class Sensitivity:
 
     def __init__(self, circuit: Equations, state: State, gauges: Gauges) -> None:
         self._circuit, self._gauges = circuit, gauges
+        self._across, self._into = circuit.leg_maps
         self._per_kva = 1 / (state.voltages * BASE_KVA)
         self._reals = 2 * len(state.phasors)
         self._state = state
@@ -69,7 +72,7 @@ class Sensitivity:
         self._terms = voltage * current.conj() * scale
         self._by_voltage, self._by_current = current.conj() * scale, voltage * scale
         self._shrink = gauges.orders / np.where(gauges.orders > 0, voltage, 1)
-        self.readings: Complexes = gauges.sums @ self._terms
+        self.readings: Complexes = gauges.summing @ self._terms
 
     def predict(self, change_kva: Complexes) -> Complexes:
         """Every reading after this change in each leg's injection."""
@@ -77,7 +80,7 @@ class Sensitivity:
         voltage, current = (self._gauges.forms @ moved).reshape(2, -1)
         terms = self._by_voltage * voltage + self._by_current * current.conj()
         terms -= self._terms * (self._shrink * voltage).real
-        return np.asarray(self.readings + self._gauges.sums @ terms)
+        return np.asarray(self.readings + self._gauges.summing @ terms)
 
     def gradient(self, gauges: Indices, factors: Complexes) -> Complexes:
         """The slope of the real part of `sum(factors * readings[gauges])` at each leg.
@@ -101,10 +104,10 @@ class Sensitivity:
     def _moved(self, currents: Complexes) -> Complexes:
         """The change in the phasors from these currents into the legs."""
         balance = np.zeros(self._circuit.size)
-        balance[: self._reals] = (self._circuit.into @ currents).view(float)
+        balance[: self._reals] = (self._into @ currents).view(float)
         return np.asarray(self._factors.solve(balance)[: self._reals].view(complex))
 
-    def _by_form(self, weights: Complexes, terms: Indices | slice) -> tuple[Complexes, Complexes]:
+    def _by_form(self, weights: Complexes, terms: Indices) -> tuple[Complexes, Complexes]:
         """The slopes of the real part of these weighted terms, in their V and in their I."""
         shrunk = (weights * self._terms[terms]).real * self._shrink[terms]
         return weights * self._by_voltage[terms] - shrunk, (
@@ -113,10 +116,11 @@ class Sensitivity:
 
     def _slopes(self, factors: Complexes) -> Complexes:
         sums, forms = self._gauges.transposed
-        by_form = np.concatenate(self._by_form((sums @ factors.T).T, slice(None)), axis=-1)
+        weights, count = (sums @ factors.T).T, len(self._terms)
+        terms = np.flatnonzero(np.atleast_2d(weights).any(axis=0))
+        by_form = np.zeros((*factors.shape[:-1], 2 * count), complex)
+        by_form[..., terms], by_form[..., count + terms] = self._by_form(weights[..., terms], terms)
         seed = np.zeros((*factors.shape[:-1], self._circuit.size))
-        slopes = (forms @ by_form.T).T
-        seed[..., : self._reals : 2], seed[..., 1 : self._reals : 2] = slopes.real, -slopes.imag
-        solved = self._factors.solve(seed.T, "T")
-        adjoint = solved[: self._reals : 2] + 1j * solved[1 : self._reals : 2]
-        return np.asarray(((self._circuit.across @ adjoint).T * self._per_kva).conj())
+        seed[..., : self._reals].view(complex)[:] = (forms @ by_form.T).T.conj()
+        adjoint = self._factors.solve(seed.T, "T").T[..., : self._reals].view(complex)
+        return np.asarray(((self._across @ adjoint.T).T * self._per_kva).conj())

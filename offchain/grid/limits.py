@@ -39,6 +39,7 @@ class Limits:
         self.names = [limit.name for limit in limits]
         self.bounds: Reals = np.array([limit.bound for limit in limits])
         self.circular: Flags = np.array([limit.circular for limit in limits], bool)
+        self._circles = np.flatnonzero(self.circular)
         self.on_voltage: Flags = np.array([limit.on_voltage for limit in limits], bool)
         self.held: Flags = np.array([limit.held for limit in limits], bool)
         self.gauges = Gauges(
@@ -50,8 +51,13 @@ class Limits:
         )
 
     def excess(self, readings: Complexes) -> Reals:
-        reached: Reals = np.where(self.circular, np.abs(readings), readings.real)
-        return reached - self.bounds
+        return self.reached(readings) - self.bounds
+
+    def reached(self, readings: Complexes) -> Reals:
+        """The part of each reading that is bounded."""
+        if not len(self._circles):
+            return readings.real
+        return np.where(self.circular, np.abs(readings), readings.real)
 
     def excess_at(self, state: State) -> Reals:
         return self.excess(self.gauges.read(state))
@@ -63,10 +69,13 @@ class Limits:
 
     def directions(self, readings: Complexes) -> Complexes:
         """Factors that turn each reading onto the real axis, which makes a circle its tangent."""
-        return np.where(self.circular, np.exp(-1j * np.angle(readings)), 1)
+        directions = np.ones(readings.shape, complex)
+        if len(circles := self._circles):
+            directions[..., circles] = np.exp(-1j * np.angle(readings[..., circles]))
+        return directions
 
     def named(self, chosen: Flags) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(self.names[at] for at in np.flatnonzero(chosen)))
+        return tuple(dict.fromkeys(self.names[at] for at in chosen.nonzero()[0].tolist()))
 
 
 def _balanced_limits(circuit: Circuit) -> LimitList:

@@ -8,7 +8,7 @@ import numpy as np
 
 from offchain.errors import Fault, InputError
 from offchain.grid.circuits import circuit_of
-from offchain.grid.equations import Complexes, Equations, Place, Reals, State
+from offchain.grid.equations import Complexes, Equations, Place, Reals, State, compact
 from offchain.grid.flow import Flow, Summary, describe, summarise
 from offchain.grid.gauges import Sensitivity
 from offchain.grid.limits import Limits
@@ -25,11 +25,11 @@ class Sites:
 
     def __init__(self, shares: Any) -> None:
         self.shares = shares
-        self._back = shares.T.tocsr()
+        self._forth, self._back = compact(shares), shares.T.tocsr().astype(complex)
 
     def spread(self, power_kva: Complexes | Reals) -> Complexes:
         """The injections that this power at each place makes."""
-        return np.asarray(self.shares @ power_kva, complex)
+        return np.asarray(self._forth @ power_kva)
 
     def gather(self, gradients: Complexes) -> Complexes:
         """The slope at each place, from that at each leg along the last axis."""

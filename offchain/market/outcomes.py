@@ -1,6 +1,6 @@
 """What became of each bid in a window, from public facts alone."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -54,12 +54,18 @@ class Outcome:
     @classmethod
     def of(cls, bid: Bid) -> "Outcome":
         """An open bid that is not yet cleared."""
-        return cls(bid.side, "open", False, bid.utility_price, bid.min_w, bid.max_w, bid.steps)
+        return _OPEN.changed(
+            side=bid.side,
+            utility_price=bid.utility_price,
+            min_w=bid.min_w,
+            max_w=bid.max_w,
+            steps=bid.steps,
+        )
 
     def changed(self, **fields: object) -> "Outcome":
-        """As `dataclasses.replace`, at a tenth of its time: a window makes three for each bid."""
+        """As `dataclasses.replace`, at a tenth of its time: a window makes four for each bid."""
         other = object.__new__(Outcome)
-        vars(other).update(vars(self), **fields)
+        object.__setattr__(other, "__dict__", self.__dict__ | fields)
         return other
 
     @property
@@ -72,6 +78,9 @@ class Outcome:
         received = (self.net or 0) + earned
         saved = savings(self.side, self.utility_price, injected_w, received, seconds, metering)
         return self.changed(savings=saved)
+
+
+_OPEN = Outcome("buy", "open", False, 0, 0, 0, None)
 
 
 def settled(
@@ -139,10 +148,10 @@ def after_approval(
 
 def _between_peers(
     clearing: Clearing, powers_w: tuple[int, ...]
-) -> tuple[Counter[str], Counter[str]]:
+) -> tuple[defaultdict[str, int], defaultdict[str, int]]:
     """Each trader's watts with peers, and the number of those trades."""
-    totals_w: Counter[str] = Counter()
-    counts: Counter[str] = Counter()
+    totals_w: defaultdict[str, int] = defaultdict(int)
+    counts: defaultdict[str, int] = defaultdict(int)
     for trade, power_w in zip(clearing.trades, powers_w, strict=True):
         if power_w and trade.buyer is not None and trade.seller is not None:
             for trader in (trade.buyer, trade.seller):

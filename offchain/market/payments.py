@@ -27,9 +27,9 @@ def payments(clearing: Clearing, approval: Approval, seconds: int) -> Payments:
             nets[trade.seller] += split.seller_gets
         tariff_income += split.tariff
     for position in clearing.positions:
-        backup_w = approval.backup_w.get(position.trader, 0)
-        amount = money.value(backup_w, position.utility_price, seconds)
-        nets[position.trader] += amount if position.side == "sell" else -amount
+        if backup_w := approval.backup_w.get(position.trader):
+            amount = money.value(backup_w, position.utility_price, seconds)
+            nets[position.trader] += amount if position.side == "sell" else -amount
     return Payments(nets, -sum(nets.values()) - tariff_income, tariff_income)
 
 

@@ -39,9 +39,10 @@ def window_result(
     traders = []
     for name in (position.trader for position in clearing.positions):
         sentence = reason(bids[name], causes.get(name), is_optimal=is_optimal)
-        traders.append(
-            trader_row(name, bids[name].changed(net=paid.nets[name]), sentence, deviations)
-        )
+        row = trader_row(name, bids[name], sentence, deviations)
+        if paid.nets[name] != bids[name].net:
+            row["net"] = decimal_text(paid.nets[name])
+        traders.append(row)
     utility = {
         "energy_net": decimal_text(paid.energy_net),
         "tariff_income": decimal_text(paid.tariff_income),
@@ -91,7 +92,8 @@ def trader_row(name: str, bid: Outcome, sentence: str, deviations: Deviations | 
         reading = deviations.get(name)
         row["metered_kw"] = reading and kilowatts(reading[0])
         row["deviation_net"] = decimal_text(reading[1] if reading else 0)
-    return row | {"savings": decimal_text(bid.savings), "reason": sentence}
+    row["savings"], row["reason"] = decimal_text(bid.savings), sentence
+    return row
 
 
 def deviations(

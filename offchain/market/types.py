@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from functools import cached_property
+from typing import Literal, NamedTuple
 
 from offchain.errors import Fault, InputError
 from offchain.grid.network import Network
@@ -31,7 +32,7 @@ class Bid:
     min_w: int
     steps: tuple[Step, ...]
 
-    @property
+    @cached_property
     def max_w(self) -> int:
         return sum(step.power_w for step in self.steps)
 
@@ -118,7 +119,7 @@ class Grid:
     stored format "relieve" it at any cost.
     """
 
-    network: Network | Any  # or None
+    network: Network | None
     connections: Mapping[str, Connection]
     pair_weights: Mapping[Pair, float] = field(default_factory=dict)
     backup_penalty: float = 10.0

@@ -92,7 +92,7 @@ def _even_rows(header: Header, file: str, report: Report) -> Rows:
                 report.add(Fault(problem, f"{_SPLIT}, or name the column.", file, number))
             else:
                 first_wide = first_wide or number
-        yield number, cells + [""] * (width - len(cells))
+        yield number, cells if len(cells) >= width else cells + [""] * (width - len(cells))
     if first_wide and any_even and header.sheet.separator == ",":
         problem = "the row has more commas than the header and other rows"
         report.warn("width", Fault(problem, f"{_SPLIT}.", file, first_wide))

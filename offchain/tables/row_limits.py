@@ -1,6 +1,6 @@
 """Stopping at the first row that takes a table past a limit, before the rest costs memory."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 
 from contracts.limits import MAX_STEPS
@@ -27,10 +27,10 @@ def distinct(column: str, most: int) -> Cap:
 
 
 def rows_of_a_bid() -> Cap:
-    counts: Counter[tuple[str, ...]] = Counter()
+    counts: defaultdict[tuple[str, str], int] = defaultdict(int)
 
     def check(cells: Mapping[str, list[str]]) -> None:
-        bid = tuple(cells[column][-1] for column in ("trader", "window") if column in cells)
+        bid = cells.get("trader", [""])[-1], cells.get("window", [""])[-1]
         counts[bid] += 1
         if counts[bid] > sizes.MAX_BID_ROWS:
             problem = f"one bid has over {sizes.MAX_BID_ROWS:,} rows"

@@ -64,10 +64,10 @@ def text_sheets(text: str, file: str) -> list[Sheet]:
 
 
 def _lines(text: str, ended: list[bool]) -> Iterator[str]:
-    for line in _LINE.finditer(text):
-        if line.end() - line.start() > _MAX_LINE_LENGTH:
+    for found in _LINE.finditer(text):
+        if len(line := found[0]) > _MAX_LINE_LENGTH:
             raise csv.Error(f"it is past the limit of {_MAX_LINE_LENGTH:,} characters")
-        yield line[0]
+        yield line
     ended.append(True)
 
 

@@ -57,7 +57,7 @@ class _Levels:
         self._least = least
         self._problem = problem = least.problem
         self._whole_kw = least.cut_w * problem.whole / 1000
-        self._total_kw = problem.totals_w(problem.cleared_w) / 1000
+        self._total_kw = problem.cleared_totals_w / 1000
         self._floor_kw = (problem.min_w - least.unserved_w) / 1000
         left_kw = self._total_kw - problem.by_trader(self._whole_kw)
         self._room_kw = np.maximum(left_kw - self._floor_kw, 0)
@@ -73,7 +73,7 @@ class _Levels:
                 most = left + float(each @ point.scheduled_w) / 1000
                 loading.level = self._lowest(loading, each, most)
         loaders = loadings[0].loaders if loadings else problem.loaders(self._room_kw)
-        spare_w = problem.totals_w(problem.cleared_w) - problem.min_w + least.unserved_w
+        spare_w = problem.cleared_totals_w - problem.min_w + least.unserved_w
         approved_w = in_whole_watts(problem, self._cut_kw(), loaders, spare_w)
         filled = np.array([loading.level > 0 for loading in loadings], bool)
         return problem.backed(approved_w, least.unserved_w, least.decision.banks_on), filled

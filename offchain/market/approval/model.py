@@ -49,7 +49,7 @@ def _add_minimums(model: pyo.ConcreteModel, problem: Problem) -> None:
     """Backup lifts a trader to its minimum and no further. What is still missing is unserved."""
     traders = range(len(problem.traders))
     min_kw = (problem.min_w / 1000).tolist()
-    cleared_kw = (problem.totals_w(problem.cleared_w) / 1000).tolist()
+    cleared_kw = (problem.cleared_totals_w / 1000).tolist()
     model.unserved_kw = pyo.Var(traders, domain=pyo.NonNegativeReals)
     model.backed = pyo.Var(traders, domain=pyo.Binary)
     model.minimums = rules = pyo.ConstraintList()

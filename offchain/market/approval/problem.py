@@ -138,12 +138,13 @@ class Problem:
         self._order = np.array(order, np.intp)
         self.trades = [clearing.trades[n] for n in order]
         self.cleared_w = np.array([trade.cleared_w for trade in self.trades], np.int64)
-        self.weight = np.array([trade_weight(trade, grid) for trade in self.trades], float)
-        self.top_weight = float(self.weight.max(initial=0)) or 1.0
+        weights = [float(trade_weight(trade, grid)) for trade in self.trades]
+        self.weight = np.array(weights, float)
+        self.top_weight = max(weights, default=0) or 1.0
         self.whole = np.array(whole, bool)[self._order]
         self.ends: Indices = np.array(ends, np.intp).reshape(-1, 2)[self._order]
         # One entry for each side of each trade, the utility's side aside.
-        self.side_trade, side = np.nonzero(self.ends < len(self.traders))
+        self.side_trade, side = (self.ends < len(self.traders)).nonzero()
         self.side_trader = self.ends[self.side_trade, side]
 
     def eased(self, allowed: Reals) -> "Problem":
@@ -153,8 +154,11 @@ class Problem:
         return problem
 
     def excess(self, readings: Complexes) -> Reals:
-        reached: Reals = np.where(self.limits.circular, np.abs(readings), readings.real)
-        return reached - self.bounds
+        return self.limits.reached(readings) - self.bounds
+
+    @cached_property
+    def cleared_totals_w(self) -> Watts:
+        return self.totals_w(self.cleared_w)
 
     def totals_w(self, approved_w: Watts) -> Watts:
         totals = np.zeros(len(self.traders), np.int64)
@@ -167,11 +171,11 @@ class Problem:
 
     def by_end(self, by_trader: Reals) -> Reals:
         """Each trade's buyer's value and its seller's. The utility's is 0."""
-        return np.append(by_trader, 0.0)[self.ends]
+        return np.concatenate((by_trader, [0.0]))[self.ends]
 
     def loaders(self, slopes: Reals) -> Indices:
         """Of each trade's traders, the one that adds more to a limit with these slopes."""
-        buyer, seller = np.append(slopes, -np.inf)[self.ends].T
+        buyer, seller = np.concatenate((slopes, [-np.inf]))[self.ends].T
         return np.where(buyer > seller, self.ends[:, 0], self.ends[:, 1])
 
     def shortfalls_w(self, approved_w: Watts) -> Watts:
@@ -201,7 +205,8 @@ class Problem:
 
     def plain(self, approved_w: Watts) -> Decision:
         """These quantities, with no backup and every bank off."""
-        return Decision(approved_w, np.zeros_like(self.min_w), np.zeros(self.banks, bool))
+        backup_w = np.zeros(len(self.traders), np.int64)
+        return Decision(approved_w, backup_w, np.zeros(self.banks, bool))
 
     def backed(self, approved_w: Watts, unserved_w: Watts, banks_on: Flags) -> Decision:
         """These quantities, with backup for all of a shortfall that is not to go unserved."""
@@ -222,7 +227,7 @@ class Problem:
     def approval(self, decision: Decision) -> Approval:
         backups = zip(self.traders, decision.backup_w.tolist(), strict=True)
         return Approval(
-            tuple(decision.approved_w[np.argsort(self._order)].tolist()),
+            tuple(decision.approved_w[self._order.argsort()].tolist()),
             {trader: backup_w for trader, backup_w in backups if backup_w},
             self.bank_names(decision),
         )

@@ -6,6 +6,7 @@ limit its row, only once a solution has needed it.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,6 +44,14 @@ class Prices:
     minimums: Reals
 
 
+class _Adjusted(NamedTuple):
+    """What came of adjusting a point with no bound on the step."""
+
+    point: Point
+    plan: Plan
+    prices: Prices
+
+
 def unit_costs(problem: Problem) -> tuple[Reals, float, float]:
     """Of a kW cut from each trade, of backup, and unserved."""
     grid = problem.grid
@@ -56,7 +65,7 @@ class Program:
         self._solver = solver = Solver(deadline)
         cleared_kw = problem.cleared_w / 1000
         self._min_kw = problem.min_w / 1000
-        self._most_kw = np.maximum(problem.totals_w(problem.cleared_w), problem.min_w) / 1000
+        self._most_kw = np.maximum(problem.cleared_totals_w, problem.min_w) / 1000
         # A whole trade is cut by a share, and any other by kW.
         self._unit_kw = np.where(problem.whole, cleared_kw, 1)
         weight, backup, unserved = unit_costs(problem)
@@ -78,7 +87,7 @@ class Program:
         self.is_large = len(problem.trades) > 2 * _CORE_TRADES
         self._frozen = False
         self._allowed = 0.0
-        self._priced: tuple[Point, Prices] | None = None
+        self._adjusted: _Adjusted | None = None
 
     def allow_until(self, deadline: Deadline) -> None:
         self._solver.deadline = deadline
@@ -99,16 +108,23 @@ class Program:
             by_limit = self._tangents.note_prices()
             if np.isinf(self._radius_kw):
                 limits, minimums = np.flatnonzero(by_limit), self._minimum_prices()
-                self._priced = self._point, Prices(limits, by_limit[limits], minimums)
+                prices = Prices(limits, by_limit[limits], minimums)
+                self._adjusted = _Adjusted(self._point, plan, prices)
         return plan
 
     def prices(self, point: Point) -> Prices | None:
         """Those of the program linearised at this point, with its whole trades and banks."""
-        if self._priced is None or self._priced[0] is not point:
-            self._priced = None
+        if self._adjusted is None or self._adjusted.point is not point:
+            self._adjusted = None
             self.move_to(point, np.inf)
             self.adjust()
-        return self._priced and self._priced[1]
+        return self._adjusted.prices if self._adjusted else None
+
+    def unchanged(self) -> Plan | None:
+        """As `adjust` with no bound on the step, unless that was just done at this point."""
+        if self._adjusted and self._adjusted.point is self._point:
+            return self._adjusted.plan
+        return self.adjust()
 
     def choose(self, excluded: list[Flags], cutoff: float, thorough: bool) -> Plan | None:
         """A plan that makes none of these choices, unless none can cost less than `cutoff`."""
@@ -145,16 +161,17 @@ class Program:
         self._allowed = violation
         self._solver.bound(self._violation, 0, violation)
 
-    def _relax(self) -> Solution | None:
+    def _relax(self, cutoff: float = np.inf) -> Solution | None:
+        """More rows only raise the cost, so none is added once it has reached `cutoff`."""
         for _ in range(_MOST_ROUNDS):
             solution = self._solver.relax()
-            if solution is None or not self._tighten(solution):
+            if solution is None or solution.objective >= cutoff or not self._tighten(solution):
                 return solution
         return self._solver.relax()
 
     def _make_whole(self, cutoff: float, thorough: bool) -> Solution | None:
         """Round the relaxation, and branch only if that leaves a gap."""
-        relaxed = self._relax()
+        relaxed = self._relax(cutoff)
         if relaxed is None or relaxed.objective >= cutoff:
             return None
         doubt = -self._solver.reduced_costs()
@@ -236,21 +253,25 @@ class Program:
         self._solver.bound(self._binaries, *bounds)
 
     def _tighten(self, solution: Solution) -> bool:
-        values = solution.values
-        above = values[self._scheduled] > self._min_kw + _HALF_WATT_KW
-        overshooting = above & (values[self._backup] > _HALF_WATT_KW)
-        overshooting[self._mode_traders] = False
-        _, trades, traders = self._shortfalls
-        overshooting[traders[solution.fractions(self._cut[trades]) > 0]] = False
-        if overshooting.any():
-            self._add_modes(np.flatnonzero(overshooting))
-        return self._tangents.tighten(values) or bool(overshooting.any())
+        if len(traders := self._overshooting(solution)):
+            self._add_modes(traders)
+        return self._tangents.tighten(solution.values) or len(traders) > 0
+
+    def _overshooting(self, solution: Solution) -> Indices:
+        """The traders whom backup lifts past their minimum, and who have no binary against it."""
+        found = solution.values[self._backup] > _HALF_WATT_KW
+        if found.any():
+            found &= solution.values[self._scheduled] > self._min_kw + _HALF_WATT_KW
+            found[self._mode_traders] = False
+            _, trades, traders = self._shortfalls
+            found[traders[solution.fractions(self._cut[trades]) > 0]] = False
+        return found.nonzero()[0]
 
     def _balance_traders(self) -> None:
         """scheduled = cleared - cut + backup, and scheduled + unserved >= minimum."""
         problem = self._problem
         each, ones = np.arange(len(problem.traders)), np.ones(len(problem.traders))
-        cleared_kw = problem.totals_w(problem.cleared_w) / 1000
+        cleared_kw = problem.cleared_totals_w / 1000
         cuts = problem.side_trader, self._cut[problem.side_trade], self._unit_kw[problem.side_trade]
         scheduled = each, self._scheduled, ones
         self._solver.add_rows(cleared_kw, cleared_kw, scheduled, cuts, (each, self._backup, -ones))
@@ -263,7 +284,7 @@ class Program:
         Whole solutions keep this anyway. Without it, the relaxation cuts each just to a minimum.
         """
         problem = self._problem
-        spare_w = problem.totals_w(problem.cleared_w) - problem.min_w
+        spare_w = problem.cleared_totals_w - problem.min_w
         short_w = problem.cleared_w[problem.side_trade] - spare_w[problem.side_trader]
         sides = np.flatnonzero(problem.whole[problem.side_trade] & (short_w > 0))
         trades, traders = problem.side_trade[sides], problem.side_trader[sides]
@@ -280,7 +301,7 @@ class Program:
     def _minimum_prices(self) -> Reals:
         rows, trades, traders = self._shortfalls
         prices = -self._solver.prices(np.concatenate((self._minimums, rows)))
-        own, shared = np.split(prices, [len(self._minimums)])
+        own, shared = prices[: len(self._minimums)], prices[len(self._minimums) :]
         np.add.at(own, traders, shared * (self._point.cut_w[trades] > 0))
         return own
 
@@ -301,7 +322,7 @@ class Program:
         problem, values = self._problem, solution.values
         cuts = np.where(problem.whole, values[self._cut].round(), values[self._cut])
         cut_w = np.rint(cuts * self._unit_kw * 1000).astype(np.int64)
-        approved_w = np.clip(problem.cleared_w - cut_w, 0, problem.cleared_w)
+        approved_w = problem.cleared_w - np.minimum(np.maximum(cut_w, 0), problem.cleared_w)
         # Backup takes up the rounding, since a watt unserved costs as much as a kilowatt cut.
         unserved_w = np.rint(values[self._unserved] * 1000).astype(np.int64)
         cost = self._solver.cost(solution) - BANK_COST * float(values[self._banks].sum())

@@ -52,6 +52,10 @@ def restorable(
 def candidates(point: Point, tolerance_w: int = RESTORE_TOLERANCE_W) -> list[int]:
     """The cut trades that the linearised flow does not rule out, the costliest cut first."""
     possible = point.cut_w > tolerance_w
+    if (partial := possible & ~point.problem.whole).any():
+        # The fullest limit is the likeliest obstacle, and takes no prediction to find.
+        fullest = int(np.where(point.problem.limits.held, -np.inf, point.excess).argmax())
+        possible &= ~(partial & blocked_by(point, fullest, tolerance_w))
     for _, blocked in obstacles(point, possible, tolerance_w):
         possible &= ~blocked
     trades = np.flatnonzero(possible)

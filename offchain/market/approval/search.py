@@ -118,7 +118,7 @@ class Search:
         rival = goal.score(self.best)
         # What the linearisation promises with no choice changed is its error, not a gain.
         is_settled = point is self.best and point is not self._unsettled
-        if is_settled and (unchanged := program.adjust()):
+        if is_settled and (unchanged := program.unchanged()):
             rival = min(rival, unchanged.score)
         cutoff = np.inf if rival.violation else rival.objective * (1 - MIP_GAP)
         own = choices_of(problem, self.best.decision)
@@ -180,7 +180,7 @@ class Search:
 
     def _keep(self, point: Point) -> Score:
         score = self._goal.score(point)
-        if self._goal.improves(score, self._goal.score(self.best), 0):
+        if point is not self.best and self._goal.improves(score, self._goal.score(self.best), 0):
             self.best = point
         return score
 

@@ -89,7 +89,7 @@ class _Ties:
             self._owner_of, cut_kw
         )
         needy = np.concatenate((self._backups, self._unserved))
-        owners_kw = problem.totals_w(problem.cleared_w)[self._owners] / 1000
+        owners_kw = problem.cleared_totals_w[self._owners] / 1000
         self._most_kw = np.concatenate((cut_kw, problem.min_w[needy] / 1000, owners_kw))
         terms = _TRADE_TERM * cost, _TRADE_TERM * prices.minimums[needy], _TRADER_TERM * owner_cost
         self._curvature = np.concatenate(terms) / self._most_kw
@@ -169,7 +169,7 @@ class _Ties:
         cut_kw, unserved_w = point.cut_w / 1000, point.unserved_w
         cut_kw[self._cuts] = values_kw[self._columns[0]]
         unserved_w[self._unserved] = np.ceil(1000 * values_kw[self._columns[2]] - 0.1)
-        spare_w = problem.totals_w(problem.cleared_w) - problem.min_w + unserved_w
+        spare_w = problem.cleared_totals_w - problem.min_w + unserved_w
         approved_w = in_whole_watts(problem, cut_kw, self._loaders, spare_w)
         return problem.backed(approved_w, unserved_w, point.decision.banks_on)
 

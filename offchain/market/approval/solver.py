@@ -16,6 +16,7 @@ Entries = tuple[Indices, Indices, Reals]  # rows, columns, values
 MIP_GAP = 1e-3
 WHOLE = 1e-6
 _LP_OPTIONS = {"presolve": "off", "simplex_dual_edge_weight_strategy": 1}
+_NO_ENTRIES = np.zeros(0, np.intc), np.zeros(0, np.intc), np.zeros(0)
 
 
 class Deadline:
@@ -55,18 +56,18 @@ class Solver:
         columns = len(self._costs) + np.arange(len(upper))
         costs = np.full(len(upper), cost, float)
         self._costs = np.concatenate((self._costs, costs))
-        self._highs.addVars(len(upper), np.zeros(len(upper)), upper)
-        self._highs.changeColsCost(len(upper), columns, costs)
+        self._highs.addCols(len(upper), costs, np.zeros(len(upper)), upper, 0, *_NO_ENTRIES)
         return columns
 
     def add_cost(self, constant: float) -> None:
         self._highs.changeObjectiveOffset(constant)
 
     def add_rows(self, lower: Reals | float, upper: Reals, *blocks: Entries) -> Indices:
-        count = len(upper)
+        if not (count := len(upper)):
+            return np.zeros(0, np.intp)
         rows, columns, values = (np.concatenate(part) for part in zip(*blocks, strict=True))
-        order = np.argsort(rows, kind="stable")
-        entries = np.searchsorted(rows[order], np.arange(count)), columns[order], values[order]
+        order = rows.argsort(kind="stable")
+        entries = rows[order].searchsorted(np.arange(count)), columns[order], values[order]
         self._highs.addRows(count, np.full(count, lower, float), upper, len(order), *entries)
         ids = self._rows_made + np.arange(count)
         self._rows_made += count
@@ -82,6 +83,8 @@ class Solver:
 
     def remove_rows(self, rows: Indices) -> None:
         """The basis survives if none of them was tight."""
+        if not len(rows):
+            return
         places = np.searchsorted(self._rows, rows)
         self._highs.deleteRows(len(places), places)
         self._rows = np.delete(self._rows, places)

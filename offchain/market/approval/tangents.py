@@ -39,6 +39,8 @@ def worth_a_row(
     problem: Problem, broken: Indices, overshoot: Reals, most: int = _ROWS_A_ROUND
 ) -> Indices:
     """The worst of these limits. Of many, also a spread, as the worst lie side by side."""
+    if len(broken) < 2:
+        return broken
     ranked = broken[np.argsort(-overshoot[broken], kind="stable")]
     more = len(problem.traders) // _TRADERS_A_ROW
     rest = ranked[most:] if more else ranked[:0]
@@ -91,9 +93,10 @@ class Tangents:
         allowed = values[self._columns[-1]]
         broken = np.flatnonzero(overshoot > PLANNED_EXCESS + soft * allowed)
         groups = list(worth_a_row(self._problem, broken, overshoot)[:, None])
-        summed = np.flatnonzero(soft & (overshoot > 0))
-        if allowed > 0 and overshoot[summed].sum() > allowed + PLANNED_EXCESS:
-            groups.append(summed)
+        if allowed > 0:
+            summed = np.flatnonzero(soft & (overshoot > 0))
+            if overshoot[summed].sum() > allowed + PLANNED_EXCESS:
+                groups.append(summed)
         self._add(groups, readings, values[self._columns])
         return bool(groups)
 

@@ -64,7 +64,7 @@ def _apart_or_alike(problem: Problem, pools: list[list[Unit]]) -> Iterator[list[
     buyers, sellers = problem.ends[(problem.ends < count).all(axis=1)].T
     links = coo_array((np.ones(len(buyers)), (buyers, sellers)), (count, count))
     circles = connected_components(links, directed=False)[1]
-    sizes_kw = (problem.totals_w(problem.cleared_w) / 1000).round(1)
+    sizes_kw = (problem.cleared_totals_w / 1000).round(1)
     for pool in pools:
         if len({circles[problem.ends[unit[0], 1]] for unit in pool}) > 1:
             yield pool

@@ -31,7 +31,7 @@ def unequal_twins(clearing: Clearing, grid: Grid, approval: Approval) -> list[tu
 
 
 def averaged(point: Point) -> Decision | None:
-    """Each twin with their mean cut, which leaves the flow as it is. `None` if they have it."""
+    """Each twin with their mean cut, or `None` if they have it. Only backup moves the flow."""
     problem = point.problem
     cut_w, unserved_w = point.cut_w.astype(float), point.unserved_w
     for traders, trades in _twins(problem):
@@ -40,7 +40,7 @@ def averaged(point: Point) -> Decision | None:
             unserved_w[traders] = np.ceil(unserved_w[traders].mean())
     if (cut_w == point.cut_w).all():
         return None
-    spare_w = problem.totals_w(problem.cleared_w) - problem.min_w + unserved_w
+    spare_w = problem.cleared_totals_w - problem.min_w + unserved_w
     approved_w = in_whole_watts(problem, cut_w / 1000, problem.ends.min(axis=1), spare_w)
     return problem.backed(approved_w, unserved_w, point.decision.banks_on)
 
