@@ -10,9 +10,10 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 from urllib.parse import urlsplit
-from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
+from wsgiref.types import StartResponse, WSGIEnvironment
 
 import waitress
+from flask import Flask
 
 from ledger_ui.explorer import app as explorer
 from ledger_ui.portal.app import create_app
@@ -38,12 +39,14 @@ class Site:
     """
 
     def __init__(
-        self, pilot: Pilot, is_well: Callable[[Health], bool], rest: WSGIApplication | None = None
+        self, pilot: Pilot, is_well: Callable[[Health], bool], rest: Flask | None = None
     ) -> None:
         self.pilot, self.is_well = pilot, is_well
         self.hosts: set[str] | None = {*_LOOPBACK, _host(urlsplit(pilot.url).netloc)}
         self.portal = create_app(pilot, organiser.blueprint(pilot))
         self.rest = rest or explorer.create_app(lambda: explorer.Source(pilot.index))
+        if "agent" in pilot.roles:
+            self.rest.jinja_env.globals["portal"] = "/portal"
 
     def __call__(self, environ: WSGIEnvironment, respond: StartResponse) -> Iterable[bytes]:
         path = environ.get("PATH_INFO", "") + "/"
@@ -78,7 +81,7 @@ def serving(
     host: str,
     port: int,
     is_well: Callable[[Health], bool],
-    rest: WSGIApplication | None = None,
+    rest: Flask | None = None,
 ) -> Iterator[str]:
     """Run the pilot's services and answer requests, meanwhile. Gives where it listens."""
     with _listen(host, port) as listener:

@@ -37,7 +37,7 @@ Rpc = Annotated[
 def _opened(folder: Path, roles: str | None, rpc: str | None) -> Iterator["Pilot"]:
     from offchain.pilot.pilot import Pilot
 
-    with closing(Pilot(folder, roles, Location(rpc=rpc))) as pilot:
+    with closing(Pilot(folder, roles, rpc)) as pilot:
         yield pilot
 
 
@@ -99,16 +99,13 @@ def serve(
         str, typer.Option(metavar="ADDRESS", help="Listen here instead of on loopback.")
     ] = "127.0.0.1",
     rpc: Rpc = None,
-    confirmations: Annotated[
-        int | None, typer.Option(metavar="N", min=0, help="Blocks to wait for on a node.")
-    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Run the market, the portal and the explorer until stopped."""
     from ledger_ui.pilot_server import serving
     from offchain.pilot.pilot import Pilot
 
-    pilot = Pilot(folder, roles, Location(rpc=rpc, confirmations=confirmations))
+    pilot = Pilot(folder, roles, rpc)
     with service.running() as stop, serving(pilot, host, port, _is_well) as local:
         if host not in ("127.0.0.1", "localhost", "::1"):
             warn(["this is plain HTTP, on which a phone cannot join. Put an HTTPS proxy in front"])

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import Literal, NamedTuple
 
-from offchain.errors import PeerwattError
+from offchain.errors import InputError, PeerwattError
 from offchain.parties.accounts import debts, spelled
 from offchain.pilot.billing import ends_at
 from offchain.pilot.pilot import Pilot
@@ -45,6 +45,10 @@ def _of_market(pilot: Pilot) -> Iterator[Matter]:
         yield Matter(text, is_fault=True)
     elif not market.account(utility).free:
         yield Matter("The utility has no funds in the market, so it cannot pay sellers.")
+    try:
+        pilot.books.setup().common_prices((market.chain.now() // 3600 + 1) * 3600)
+    except InputError:
+        yield Matter("The price files do not cover the next hour, so nothing is traded ahead.")
     if "utility" in pilot.roles and pilot.utility.misfit:
         yield Matter(pilot.utility.misfit)
 

@@ -14,14 +14,14 @@ from offchain.community.bills import record
 from offchain.errors import Fault, InputError
 from offchain.ledger.opening import CHAIN_FILE, NODE_FILE
 from offchain.pilot import readings
-from offchain.pilot.folder import FILE, PilotFolder
+from offchain.pilot.folder import FILE, PilotFolder, read_roles
 
 
 def back_up(path: Path, out: Path, roles: str | None = None) -> dict[str, Any]:
     """All but what can be rebuilt, and with the secrets of these roles alone."""
     folder = PilotFolder(path)
     folder.settings()
-    held = folder.roles(roles)
+    held = folder.roles() if roles is None else read_roles(roles)
     if os.path.lexists(out) or out.resolve().is_relative_to(path.resolve()):
         raise InputError(Fault("name a new file, outside the pilot's folder", file=str(out)))
     tops = folder.community, *map(folder.of, held)

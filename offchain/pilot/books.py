@@ -25,7 +25,7 @@ from offchain.parties.file_names import file_stem
 from offchain.pilot import readings, schedules
 from offchain.pilot.folder import PilotFolder, Settings
 from offchain.pilot.reckoning import Reckoning
-from offchain.pilot.setup import PRICE_SECONDS, Setup, read_setup
+from offchain.pilot.setup import Setup, read_setup
 from offchain.pilot.types import IssuedBill, Month, Prices
 from offchain.tables.findings import Report
 from offchain.tables.words import loosely
@@ -200,7 +200,7 @@ class Books:
             self.settings.surplus_price,
         )
         member = setup.members.get(name) or Member(name)
-        common = setup.common_prices(start - start % PRICE_SECONDS)
+        common = setup.likely_prices(start)
         retail = common[0] if member.retail_price is None else member.retail_price
         feed_in = common[1] if member.feed_in_price is None else member.feed_in_price
         return Prices(

@@ -8,6 +8,7 @@ from typing import Any
 
 from eth_account.signers.local import LocalAccount
 
+from contracts.limits import MAX_POWER_W
 from offchain.chain.addresses import parse_address
 from offchain.chain.interface import Reverted
 from offchain.chain.keys import PASSWORD_VARIABLE, create_key, load_key, throwaway_key
@@ -51,7 +52,8 @@ def new_pilot(
         raise InputError(f"With --token the keys hold value. Set {PASSWORD_VARIABLE} to lock them.")
     with new_folder(path):
         path.chmod(0o700)
-        write_community(folder.community, source, warn)
+        peak_kw = -(-write_community(folder.community, source, warn) // 1000)
+        settings = replace(settings, max_kw=max(settings.max_kw, min(peak_kw * 1000, MAX_POWER_W)))
         setup = read_setup(folder.community)
         make = create_key if has_password else throwaway_key
         parties = (*agent.PARTIES, *(() if deployment.utility else ("utility",)))

@@ -28,6 +28,7 @@ class Settings:
     """The keys of `pilot.toml`. Money is in millionths, and `max_kw` is held in watts."""
 
     url: str = ""
+    utility_url: str = ""
     window_seconds: int = 900
     lead_seconds: int = 300
     bidding_seconds: int = 900
@@ -39,6 +40,7 @@ class Settings:
     invitation_days: int = 7
     shortfall_price: int | None = None
     surplus_price: int | None = None
+    confirmations: int | None = None
 
 
 def read_url(text: str) -> str:
@@ -62,6 +64,8 @@ _SCHEMA = Schema(
     {
         "format": _whole(FORMAT),
         "url": read_url,
+        "utility_url": read_url,
+        "confirmations": _whole(1000),
         **{f.name: _whole(DAY_SECONDS) for f in fields(Settings) if f.name.endswith("_seconds")},
         "max_kw": numbers.POWER,
         "bill_cap": numbers.AMOUNT,
@@ -73,6 +77,8 @@ _SCHEMA = Schema(
 )
 _NOTES = {
     "url": "where members reach the portal, behind your HTTPS proxy",
+    "utility_url": "where the utility's pages are, if it runs alone",
+    "confirmations": "on a node that can reorganise, the blocks to wait for",
     "window_seconds": "the length of a window; settle it before the first trade",
     "lead_seconds": "bidding closes this long before delivery",
     "bidding_seconds": "sealed bids are taken for this long before that",
@@ -85,7 +91,13 @@ _NOTES = {
     "shortfall_price": "for energy sold ahead and not fed in; default: the retail price",
     "surplus_price": "for energy bought ahead and not used; default: the feed-in price",
 }
-_EXAMPLES = {"url": '"https://energy.example"', "shortfall_price": "0.40", "surplus_price": "0.05"}
+_EXAMPLES = {
+    "utility_url": '"https://grid.example"',
+    "confirmations": "2",
+    "url": '"https://energy.example"',
+    "shortfall_price": "0.40",
+    "surplus_price": "0.05",
+}
 
 
 def check(settings: Settings) -> None:
@@ -101,6 +113,14 @@ def check(settings: Settings) -> None:
     }
     if unmet := [need for need, is_met in needs.items() if not is_met]:
         raise InputError(*(Fault(need, file=FILE) for need in unmet))
+
+
+def read_roles(text: str) -> tuple[Role, ...]:
+    names = {name.strip().lower() for name in text.split(",")}
+    if not names <= set(ROLES):
+        problem = f"{quoted(text)} are not roles"
+        raise InputError(Fault(problem, "Give agent, utility or agent,utility.", "--roles"))
+    return tuple(role for role in ROLES if role in names)
 
 
 @dataclass(frozen=True)
@@ -127,14 +147,11 @@ class PilotFolder:
         """Those that are asked for, or else those whose keys are here."""
         keys = {"agent": self.key("operator"), "utility": self.key("utility")}
         held = tuple(role for role in ROLES if keys[role].exists())
-        names = [name.strip().lower() for name in asked.split(",")] if asked is not None else held
-        if asked is not None and not set(names) <= set(ROLES):
-            problem = f"{quoted(asked)} are not roles"
-            raise InputError(Fault(problem, "Give agent, utility or agent,utility.", "--roles"))
+        names = held if asked is None else read_roles(asked)
         if lacking := [name for name in names or ROLES if name not in held]:
             problem = f"the {lacking[0]}'s keys are not here"
             raise InputError(Fault(problem, "Give --roles, or restore them.", str(self.path)))
-        return tuple(role for role in ROLES if role in names)
+        return names
 
     def settings(self) -> Settings:
         if not (self.path / FILE).is_file():
@@ -154,11 +171,11 @@ class PilotFolder:
         lines = [f"format = {FORMAT}  # of this folder", ""]
         for key, value in vars(settings).items():
             line = f"# {key} = {_EXAMPLES[key]}" if value in (None, "") else _line(key, value)
-            lines.append(f"{line:<33} # {_NOTES[key]}")
+            lines.append(f"{line:<38} # {_NOTES[key]}")
         (self.path / FILE).write_text("\n".join(lines) + "\n", "utf-8")
 
 
 def _line(key: str, value: int | str) -> str:
-    if isinstance(value, str) or key.endswith(("_seconds", "_days")):
+    if isinstance(value, str) or key.endswith(("_seconds", "_days", "confirmations")):
         return f"{key} = {json.dumps(value)}"
     return f"{key} = {kilowatts(value) if key == 'max_kw' else decimal_text(value)}"

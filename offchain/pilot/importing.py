@@ -28,7 +28,7 @@ from offchain.units import decimal_text
 _SETTINGS = """\
 name = {name}
 currency = {currency}
-timezone = {timezone}
+{timezone}
 
 # For each kWh. A member may have prices of its own, in members.csv.
 retail_price = {buy}  # what the utility charges
@@ -40,34 +40,37 @@ issuer = {name}
 vat = 0
 fee_per_month = 0
 """
+_NO_ZONE = '# timezone = "Europe/Berlin"  # until it is given, times are shown in UTC'
 _PLACEHOLDERS = {"buy": 300_000, "sell": 80_000, "tariff": 100_000}
 
 
-def write_community(folder: Path, source: str | None, warn: Warn) -> None:
+def write_community(folder: Path, source: str | None, warn: Warn) -> int:
+    """Gives the most watts that any member is known to bid, draw or feed in."""
     if source is None:
         folder.mkdir()
         _write_settings(folder, folder.resolve().parent.name, "EUR", "UTC", _PLACEHOLDERS)
         write_roll(folder, (), {})
-        warn((f"the prices and the time zone in {folder / FILE} are placeholders",))
-        return
+        warn((f"{folder / FILE} has placeholder prices, and no time zone",))
+        return 0
     path = Path(source).parent if Path(source).name.lower() == FILE else case_folder(source)
     if find_file(path, FILE) or not any(p.stem.lower() == "traders" for p in files_in(path)):
-        _copy_community(folder, path, warn)
-    else:
-        _from_case(folder, path, warn)
+        return _copy_community(folder, path, warn)
+    return _from_case(folder, path, warn)
 
 
 def _write_settings(
     folder: Path, name: str, currency: str, timezone: str, prices: dict[str, int], more: str = ""
 ) -> None:
     name = os.fsencode(name).decode(errors="replace")
-    texts = {"name": name, "currency": currency, "timezone": timezone}
+    texts = {"name": name, "currency": currency}
     spelled = {key: json.dumps(text, ensure_ascii=False) for key, text in texts.items()}
     spelled |= {key: decimal_text(price) for key, price in prices.items()}
+    # With none stated, an export in local time is refused and not taken for UTC.
+    spelled["timezone"] = _NO_ZONE if timezone == "UTC" else f"timezone = {json.dumps(timezone)}"
     (folder / FILE).write_text(_SETTINGS.format(**spelled) + more, "utf-8")
 
 
-def _copy_community(folder: Path, source: Path, warn: Warn) -> None:
+def _copy_community(folder: Path, source: Path, warn: Warn) -> int:
     """Its exports become the pilot's readings, and each member is listed with its meters."""
     if folder.resolve().is_relative_to(source.resolve()):
         raise InputError(Fault("the pilot would be inside its source", "Name a folder beside it."))
@@ -93,11 +96,13 @@ def _copy_community(folder: Path, source: Path, warn: Warn) -> None:
         each.chmod(0o700)  # The source may be read-only.
     write_roll(folder, (member for member, _ in owned), roll.directions)
     Readings(folder / FOLDER).add(series)
+    peaks = ((max(s.import_micro_kwh.max(), s.export_micro_kwh.max()), s.minutes) for s in series)
+    return max((int(micro_kwh) * 60 // (minutes * 1000) for micro_kwh, minutes in peaks), default=0)
 
 
-def _from_case(folder: Path, source: Path, warn: Warn) -> None:
-    """Its traders become members, on its network and at their own prices. Bids are not read."""
-    case, more = read_case(source, without=("bids", "meters")), ""
+def _from_case(folder: Path, source: Path, warn: Warn) -> int:
+    """Its traders become members, on its network and at their own prices. They bid anew."""
+    case, more = read_case(source, without=("meters",)), ""
     folder.mkdir()
     if case.windows[0].grid.network is not None:
         origin = network_origin(source)
@@ -128,6 +133,7 @@ def _from_case(folder: Path, source: Path, warn: Warn) -> None:
     )
     write_roll(folder, members, {})
     warn(tuple(_losses(case, seen.values(), tariffs, connections.values())))
+    return max((bid.max_w for window in case.windows for bid in window.market.bids), default=0)
 
 
 def _tariffs(tariffs: Mapping[Pair, int]) -> Iterable[int]:

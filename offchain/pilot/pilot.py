@@ -4,7 +4,6 @@ import secrets
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from datetime import tzinfo
 from functools import cached_property
 from pathlib import Path
@@ -32,16 +31,18 @@ ORGANISER_LINK_SECONDS = 86_400
 class Pilot:
     """`roles` is as typed, and by default those whose keys are in the folder.
 
-    `place` has what the folder does not remember of a node.
+    `rpc` is the node's URL, where the folder does not remember it.
     """
 
-    def __init__(self, path: Path, roles: str | None = None, place: Location | None = None) -> None:
+    def __init__(self, path: Path, roles: str | None = None, rpc: str | None = None) -> None:
         self.folder = PilotFolder(path)
         self.settings = self.folder.settings()
         self.roles: tuple[Role, ...] = self.folder.roles(roles)
         self.own = self.folder.of(self.roles[0])
         self.invitations = Invitations(self.own / "invitations.sqlite")
-        self.ledger = open_ledger(replace(place or Location(), folder=self.folder.ledger))
+        self.ledger = open_ledger(
+            Location(self.folder.ledger, rpc, confirmations=self.settings.confirmations)
+        )
         self.market = self.ledger.market
         self.index = Index(self.market, self.ledger.index_path)
         self.books = Books(self.folder, self.settings, self.market)
@@ -74,15 +75,19 @@ class Pilot:
     def play_money(self) -> bool:
         return has_play_money(self.market)
 
+    @property
+    def _stated_url(self) -> str:
+        return self.settings.url if "agent" in self.roles else self.settings.utility_url
+
     @cached_property
     def url(self) -> str:
         """Where the portal is reached: as stated, or else where it was last served."""
         last = self.own / "address"
-        return self.settings.url or (last.read_text() if last.exists() else "") or DEFAULT_URL
+        return self._stated_url or (last.read_text() if last.exists() else "") or DEFAULT_URL
 
     def listens_at(self, url: str) -> None:
         (self.own / "address").write_text(url)
-        self.url = self.settings.url or url
+        self.url = self._stated_url or url
 
     @cached_property
     def secret(self) -> bytes:

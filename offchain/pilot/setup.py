@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
 from functools import cached_property, lru_cache
 from pathlib import Path
+from statistics import median_low
 
 import numpy as np
 from numpy.typing import NDArray
@@ -84,17 +85,25 @@ class Setup:
     @cached_property
     def common_prices(self) -> Callable[[int], tuple[int, int]]:
         """By a quarter hour's start, the retail and feed-in price of one with none of its own."""
-        # Where all members have their own prices, there need be no common ones.
-        members = list(self.members.values()) or [Member("")]
-        known = np.zeros((1, len(members)), np.uint8)
+        anyone, known = [Member("")], np.zeros((1, 1), np.uint8)
 
         @lru_cache(_KEPT_PRICES)
         def at(start: int) -> tuple[int, int]:
             windows = Windows(start, PRICE_SECONDS, 1, self.timezone)
-            found = utility_prices(self.prices, members, windows, known, self.settings, Options())
+            found = utility_prices(self.prices, anyone, windows, known, self.settings, Options())
             return round(found[0].common[0]), round(found[1].common[0])
 
         return at
+
+    def likely_prices(self, start: int) -> tuple[int, int]:
+        """Where the files have none yet, those of the same time on the last day that they have."""
+        start -= start % PRICE_SECONDS
+        try:
+            return self.common_prices(start)
+        except InputError:
+            files = self.prices.columns.values()
+            end = min(max(int(each.ends[-1]) for each in column) for column in files if column)
+            return self.common_prices(start - max((start - end) // 86_400 + 1, 1) * 86_400)
 
     @cached_property
     def highest_tariffs(self) -> dict[str, int]:
@@ -128,6 +137,7 @@ def read_setup(path: Path) -> Setup:
     prices, members = PriceFiles(folder, settings), [member for member, _ in roll.listed]
     folder.report.raise_faults()
     check_prices(prices, members, settings, Options())
+    _give_common_prices(settings, members)
     read_tariffs(folder, members, settings)
     setup = Setup(folder, settings, feeder, {m.name: m for m in members}, roll.directions, prices)
     for member in members:
@@ -135,3 +145,10 @@ def read_setup(path: Path) -> Setup:
             setup.place(member)
     folder.report.raise_faults()
     return setup
+
+
+def _give_common_prices(settings: Settings, members: Sequence[Member]) -> None:
+    """Where all who are listed have prices of their own, a newcomer takes their median."""
+    for key in ("retail_price", "feed_in_price"):
+        if members and None not in (own := [getattr(member, key) for member in members]):
+            settings.values.setdefault(key, median_low(own))

@@ -90,7 +90,7 @@ class _Crowd:
         while not self._stop.wait(luck.expovariate(1 / READING_SECONDS)):
             try:
                 self.times.append(_page_seconds(member, luck.choice(PAGES)))
-                if luck.random() < 0.1:
+                if luck.random() < 0.1 or not self.accepted:
                     price = luck.randrange(240_000, 290_000)
                     sent = member.act("order", side="buy", kw="1", price=f"0.{price}")
                     self.accepted.append((member.key.address, price, sent["transactions"][-1]))

@@ -49,6 +49,31 @@ def test_new_prices_reach_the_terms_with_no_restart(rig):
     assert rig.pilot.books.prices("ann", start).retail == 410_000
 
 
+def test_nothing_is_traded_where_the_price_file_has_ended(tmp_path):
+    source = tmp_path / "source"
+    source.mkdir()
+    (source / "community.toml").write_text("tariff = 0.1")
+    rows = (f"2026-06-0{1 + h // 24}T{h % 24:02}:00Z,0.{300 + h},0.08\n" for h in range(48))
+    (source / "prices.csv").write_text("time,retail_price,feed_in_price\n" + "".join(rows))
+    with closing(make_pilot(tmp_path, source)) as rig:
+        order(rig, rig.join("ann"), 1, 0.5)
+        rig.work()
+        start, terms = next(rig.market.scheduled_from(0))
+        assert rig.market.live_bids(terms, start) == []
+        assert rig.pilot.books.prices("ann", start).retail == (324 + start // 3600 % 24) * 1000
+        assert any("do not cover the next hour" in m.text for m in matters(rig.pilot))
+
+
+def test_a_newcomer_has_prices_where_all_others_have_their_own(tmp_path):
+    source = tmp_path / "source"
+    source.mkdir()
+    (source / "members.csv").write_text("member;retail_price;feed_in_price\nann;0,25;0,07\n")
+    with closing(make_pilot(tmp_path, source)) as rig:
+        rig.join("bo")
+        start, terms = rig.next_window()
+        assert [seat.utility_price for seat in terms.seats(start)] == [250_000, 70_000]
+
+
 @pytest.mark.parametrize(
     ("old", "new", "complaint"),
     [
