@@ -12,14 +12,13 @@ from ledger_ui.reports.parts import (
     amount,
     compared,
     count,
-    counted,
     kw,
-    natural_order,
     real,
 )
 from offchain.market.study.frameworks import NEAR, Framework, compare_frameworks
 from offchain.market.types import Market
-from offchain.units import decimal_text
+from offchain.tables.words import natural_order
+from offchain.units import counted, decimal_text
 
 _SMALLEST_GAP = 1e-6
 _NEARLY = f"to within {decimal_text(NEAR)}"

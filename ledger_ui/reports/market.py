@@ -11,7 +11,6 @@ from ledger_ui.reports.parts import (
     amount,
     compared,
     count,
-    counted,
     kw,
     kwh,
     plotted,
@@ -20,7 +19,7 @@ from ledger_ui.reports.parts import (
 from offchain.market.study import Accounts, Study, pair_prices
 from offchain.market.types import Position, Side
 from offchain.tables.words import natural_order
-from offchain.units import MILLION
+from offchain.units import MILLION, counted
 
 
 def markets(study: Comparison, currency: str) -> Section:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from ledger_ui.charts import Chart, Colour, Point, Series
-from ledger_ui.reports.parts import Cell, Section, Table, compared, count, counted, kw, real
+from ledger_ui.reports.parts import Cell, Section, Table, compared, count, kw, real
 from offchain.grid.flow import live_voltages
 from offchain.grid.network import Bus
 from offchain.market.approval import approve_all
@@ -13,6 +13,7 @@ from offchain.market.paper import PaperResult
 from offchain.market.payments import scheduled_injections_w
 from offchain.market.study import Study, curtailed_w
 from offchain.market.types import Approval, Assessment, Clearing
+from offchain.units import counted
 
 _MOST_LIMITS = 6
 _UTILITY = "(utility)"

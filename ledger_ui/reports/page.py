@@ -11,7 +11,8 @@ from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
 from ledger_ui import charts
-from ledger_ui.reports.parts import Section, Table, Tile, counted
+from ledger_ui.reports.parts import Section, Table, Tile
+from offchain.units import counted
 
 if TYPE_CHECKING:
     from ledger_ui.reports.comparison import Comparison

@@ -7,7 +7,6 @@ from typing import NamedTuple, TypeVar
 
 from contracts import money
 from ledger_ui.charts import Chart
-from offchain.tables.words import natural_order as natural_order
 from offchain.units import MILLION, decimal_text
 
 Column = TypeVar("Column")
@@ -78,10 +77,6 @@ def compared(
 
 def count(number: int) -> Number:
     return Number(str(number), f"{number:,}")
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def amount(millionths: int) -> Number:

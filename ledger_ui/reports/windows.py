@@ -13,13 +13,13 @@ from ledger_ui.reports.parts import (
     Section,
     Table,
     amount,
-    counted,
     kwh,
     plotted,
     price,
     real,
 )
 from offchain.market.study import Outcome, curtailed_w
+from offchain.units import counted
 
 
 def sections(

@@ -8,14 +8,14 @@ from ledger_ui.reports.community import batteries, energy, grid, savings
 from ledger_ui.reports.community.wording import percent, period, priced
 from ledger_ui.reports.files import PAGE, prepare, save
 from ledger_ui.reports.page import Report
-from ledger_ui.reports.parts import Tile, counted
+from ledger_ui.reports.parts import Tile
 from offchain.community import results
 from offchain.community.outcome import BatteryOptions, Outcome, work_out
 from offchain.community.progress import Progress, silent
 from offchain.community.reading import read_community
 from offchain.community.settings import Options
 from offchain.tables.findings import Warn
-from offchain.units import MILLION
+from offchain.units import MILLION, counted
 
 _FILES = {"members.csv": results.write_members, "windows.csv": results.write_windows}
 _FOOTER = (

@@ -6,12 +6,12 @@ import numpy as np
 
 from ledger_ui.charts import Chart, Point, Series
 from ledger_ui.reports.community.wording import Grouping, cents, in_unit, priced, series
-from ledger_ui.reports.parts import Cell, Section, Table, counted, real
+from ledger_ui.reports.parts import Cell, Section, Table, real
 from offchain.community.batteries.running import Schedule
 from offchain.community.batteries.sizing import Size, Sizing
 from offchain.community.outcome import Outcome, Storage
 from offchain.community.types import Community
-from offchain.units import MILLION
+from offchain.units import MILLION, counted
 
 _RULES = {
     "own": "Each battery follows its own meter: it stores its home's surplus for its home's use.",

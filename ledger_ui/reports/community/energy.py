@@ -7,11 +7,12 @@ import numpy as np
 
 from ledger_ui.charts import Chart
 from ledger_ui.reports.community.wording import Grouping, percent, series
-from ledger_ui.reports.parts import Cell, Section, Table, count, counted
+from ledger_ui.reports.parts import Cell, Section, Table, count
 from offchain.community.outcome import Outcome
 from offchain.community.pool import fraction
 from offchain.community.results import by_member, summed
 from offchain.community.types import Community, Reading
+from offchain.units import counted
 
 _MOST_DAYS_DRAWN = 62
 

@@ -6,10 +6,11 @@ import numpy as np
 
 from ledger_ui.charts import Chart
 from ledger_ui.reports.community.wording import Grouping, percent, series
-from ledger_ui.reports.parts import Cell, Section, Table, count, counted, real
+from ledger_ui.reports.parts import Cell, Section, Table, count, real
 from offchain.community.outcome import Outcome
 from offchain.community.stress import Cuts, Stress
 from offchain.community.types import Reading, Windows
+from offchain.units import counted
 
 
 def grid(outcome: Outcome, stress: Stress) -> Section:

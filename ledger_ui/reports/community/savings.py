@@ -16,12 +16,12 @@ from ledger_ui.reports.community.wording import (
     priced,
     series,
 )
-from ledger_ui.reports.parts import Cell, Section, Table, counted, price
+from ledger_ui.reports.parts import Cell, Section, Table, price
 from offchain.community.outcome import Outcome
 from offchain.community.results import Sums, by_member, by_month, summed
 from offchain.community.sharing import PriceRule, share
 from offchain.community.types import Community, UtilityPrice
-from offchain.units import MILLION
+from offchain.units import MILLION, counted
 
 _MOST_BARS = 12
 _MOST_MONTHS = 13
