@@ -5,6 +5,7 @@ import json
 import logging
 import re
 import socket
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -24,7 +25,9 @@ from offchain.pilot.pilot import Pilot
 
 POLL_SECONDS = 0.5
 STOP_SECONDS = 4
-THREADS = 4
+THREADS = 8
+# A page gives the interpreter up at each query, and by default waits 5 ms to get it back.
+SWITCH_SECONDS = 0.0005
 MOST_BYTES = (
     128 * 2**20
 )  # Up to this, the portal says in its own words that an upload is too large.
@@ -98,6 +101,7 @@ def serving(
         # Only a proxy on this machine is believed about who is asking.
         proxy: dict[str, Any] = _PROXY | {"trusted_proxy": "*"} if is_private else {}
         logging.getLogger("waitress.queue").setLevel(logging.ERROR)
+        sys.setswitchinterval(SWITCH_SECONDS)
         server = waitress.create_server(
             site,
             sockets=[listener],

@@ -55,6 +55,8 @@ class Books:
         self.record = Record(self.path)
         self._kept: dict[Hashable, tuple[Hashable, Any]] = {}
         self._looked_at = 0.0
+        self._shown: dict[str, Reckoning] = {}
+        self._refreshing = threading.Lock()
         self._locks: dict[Hashable, threading.Lock] = {}
 
     def _keep(self, key: Hashable, stamp: Hashable, make: Callable[[], Kept]) -> Kept:
@@ -169,7 +171,18 @@ class Books:
         return replace(setup.community(members, windows, known), drawn=drawn, fed=fed)
 
     def month(self, name: str, month: str) -> Month:
-        return self.reckoning(month).month(name, self.market.chain.now())
+        """While another thread brings the month up to date, this gives it as it just stood."""
+        last = self._shown.get(month)
+        is_known = last is not None and name in last.places
+        if self._refreshing.acquire(blocking=not is_known):
+            try:
+                last = self.reckoning(month)
+                _ = last.costs
+                self._shown = dict(list(self._shown.items())[-_KEPT_MONTHS:]) | {month: last}
+            finally:
+                self._refreshing.release()
+        assert last is not None
+        return last.month(name, self.market.chain.now())
 
     def readings_csv(self, name: str, month: str) -> str:
         return self.reckoning(month).readings_csv(name)

@@ -18,11 +18,11 @@ from offchain.pilot.pilot import Pilot
 from offchain.pilot.roll import write_roll
 from offchain.units import MILLION
 
-# Windows so short that a newcomer has a seat, and a result, within 45 seconds.
+# Windows so short that a newcomer has a seat, and a result, within 35 seconds.
 SETTINGS = Settings(
-    window_seconds=20,
+    window_seconds=15,
     lead_seconds=15,
-    bidding_seconds=20,
+    bidding_seconds=15,
     challenge_seconds=6,
     notice_seconds=3,
     play_money=1000 * MILLION,

@@ -43,9 +43,12 @@ class Schedules:
         self.version = 0  # Rises when a window is found finished.
         self._lock = threading.Lock()
         self._head = -1
+        self._first_start: int | None = None
         self._done: set[int] | None = None
 
     def catch_up(self) -> int:
+        if self.market.chain.head() == self._head:
+            return self.version
         with self._lock:
             if (head := self.market.chain.head()) != self._head:
                 try:
@@ -93,9 +96,10 @@ class Schedules:
         return record.terms.start, record.terms.seconds, np.array(rows, "<i8").tobytes()
 
     def first_start(self) -> int | None:
-        self.catch_up()
-        rows = self._rows("SELECT min(start) FROM windows")
-        return rows[0][0] if rows else None
+        """That of the market's first window."""
+        if self._first_start is None and self.market.view("window_count"):
+            self._first_start = self.market.terms(1).start
+        return self._first_start
 
     def on_windows(self, names: Sequence[str], windows: Windows) -> Ahead:
         """A traded window that spans several of these is spread over them."""
