@@ -2,7 +2,8 @@
 
 Fifty of them are on the portal throughout. Each opens a page, reads it for five seconds on average,
 and after one page in ten changes its order. The ledger's clock is moved to each window's close as
-soon as the last is traded, so the server never rests. A page at rest is one member's, alone.
+soon as the last is traded, so the server never rests. Then four windows come five seconds apart,
+where a real pilot has 900. A page at rest is one member's, alone.
 """
 
 import json
@@ -37,6 +38,7 @@ from scripts.benchmarks.figure import Figure
 
 PAGES = "/portal/me", "/portal/me/order", "/portal/me/trades", "/portal/me/money"
 READING_SECONDS = 5
+PACED_WINDOWS, PACE_SECONDS = 4, 5
 SLOWDOWN_TARGET = 10
 PATIENCE_SECONDS = 240
 
@@ -125,15 +127,27 @@ def measure(quick: bool) -> Iterator[Figure]:
                     visitor.sign_in()
                 with closing(_Crowd(visitors)) as crowd:
                     starts = _play(pilot, server, windows, kills)
+                    rushed = len(crowd.times)
+                    for _ in range(PACED_WINDOWS):
+                        starts += _play(pilot, server, 1, 0, starts[-1] + 1)
+                        time.sleep(PACE_SECONDS)
                 at_rest = [_page_seconds(visitors[0], path) for path in PAGES * 12][len(PAGES) :]
             if crowd.faults:
                 raise RuntimeError(f"The portal failed: {crowd.faults[:3]}")
-            yield _payments(pilot, starts, f"{members} members, {windows} windows, {kills} kills")
+            yield _payments(
+                pilot, starts, f"{members} members, {len(starts)} windows, {kills} kills"
+            )
             yield _orders(pilot, crowd.accepted)
-    loaded, rest = statistics.median(crowd.times), statistics.median(at_rest)
-    yield Figure(
-        f"A page meanwhile, with {at_once} on the portal: the median of {len(crowd.times)}",
-        f"{loaded * 1000:.0f} ms, and {np.percentile(crowd.times, 95) * 1000:.0f} ms for 95%",
+    crowded = f"A page with {at_once} on the portal"
+    yield _pages(f"{crowded}, windows back to back and kills", crowd.times[:rushed], at_rest)
+    yield _pages(f"{crowded}, and a window every {PACE_SECONDS} s", crowd.times[rushed:], at_rest)
+
+
+def _pages(what: str, times: list[float], at_rest: list[float]) -> Figure:
+    loaded, rest = statistics.median(times), statistics.median(at_rest)
+    return Figure(
+        f"{what}: the median of {len(times)}",
+        f"{loaded * 1000:.0f} ms, and {np.percentile(times, 95) * 1000:.0f} ms for 95%",
         f"{rest * 1000:.0f} ms, at rest",
         f"{loaded / rest:.1f} times",
         f"within {SLOWDOWN_TARGET} times",
@@ -156,13 +170,15 @@ def _found(pilot: Pilot, count: int) -> list[LocalAccount]:
     return keys
 
 
-def _play(pilot: Pilot, server: _Server, windows: int, kills: int) -> list[int]:
+def _play(pilot: Pilot, server: _Server, windows: int, kills: int, first: int = 0) -> list[int]:
     """A kill comes at a random moment of the work on a random window."""
     market, luck, starts = pilot.market, random.Random(), []
     doomed, took_s = luck.sample(range(1, windows), kills), 0.0
     _wait(lambda: market.timetable_at(MAX_START))
     with closing(EmbeddedChain(pilot.folder.ledger / "chain.sqlite", scripted=True)) as clock:
-        for number, (start, terms) in zip(range(windows), market.scheduled_from(0), strict=False):
+        for number, (start, terms) in zip(
+            range(windows), market.scheduled_from(first), strict=False
+        ):
             began = time.monotonic()
             clock.wait_until(terms.closes_at(start))
             if number in doomed:
