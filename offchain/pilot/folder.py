@@ -163,6 +163,9 @@ class PilotFolder:
         report = Report()
         values = read_toml(Folder(self.path, report), FILE, _SCHEMA).values
         report.raise_faults()
+        if "format" not in values:
+            remedy = "Restore the file from a backup."
+            raise InputError(Fault("it states no format", remedy, str(self.path / FILE)))
         settings = Settings(**{key: value for key, value in values.items() if key != "format"})
         check(settings)
         return settings

@@ -79,6 +79,7 @@ def test_a_newcomer_has_prices_where_all_others_have_their_own(tmp_path):
     [
         ("format = 1", "format = 2\nnovelty = 1", "newer Peerwatt"),
         ("window_seconds = 900", "window_seconds = 700", "divide an hour"),
+        ("format = 1", "", "states no format"),
         ("max_kw", "max_kws", "max_kw"),
         ('# url = "https://energy.example"', 'url = "energy.example/x"', "site's address"),
     ],
