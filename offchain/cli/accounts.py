@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from offchain.cli.console import moment, print_json, print_table, say, warn
-from offchain.cli.options import JsonFlag, KeyOption, with_place
+from offchain.cli.options import JsonFlag, KeyOption, with_location
 from offchain.cli.session import RelayOption, Session, Who, WindowArgument, address_of, session
 from offchain.errors import InputError
 from offchain.ledger.location import Location
@@ -34,7 +34,7 @@ def positive_amount(text: str, what: str = "AMOUNT") -> int:
     return amount
 
 
-@with_place
+@with_location
 def deposit(
     location: Location,
     amount: AmountArgument,
@@ -61,7 +61,7 @@ def deposit(
         _transfer_once(opened, key, other, "deposit", millionths, send, again)
 
 
-@with_place
+@with_location
 def withdraw(
     location: Location,
     amount: AmountArgument,
@@ -138,7 +138,7 @@ def _told_if_mined(note: "TransferNote", transfer: "Transfer") -> str | None:
     return f"the interrupted {transfer.kind} of {amount} was mined in block {event.block}"
 
 
-@with_place
+@with_location
 def repay(location: Location, key: KeyOption, relay: RelayOption = None) -> None:
     """Pay the debts that meter readings and bills have left."""
     from offchain.parties import accounts
@@ -148,7 +148,7 @@ def repay(location: Location, key: KeyOption, relay: RelayOption = None) -> None
         say(f"Repaid {accounts.spelled(market, paid)}." if paid else "There is no debt.")
 
 
-@with_place
+@with_location
 def forgive(
     location: Location, who: Who, amount: AmountArgument, key: KeyOption, relay: RelayOption = None
 ) -> None:
@@ -161,7 +161,7 @@ def forgive(
         say(f"Forgave {who} {accounts.spelled(market, forgiven)}.")
 
 
-@with_place
+@with_location
 def balance(location: Location, key: KeyOption, as_json: JsonFlag = False) -> None:
     """Show free and locked funds, debts, tokens and ether."""
     from offchain.chain.keys import key_address
@@ -208,7 +208,7 @@ def _agreed(market: "MarketClient", address: str) -> dict[str, str | None]:
     return {name: decimal_text(amount) if amount else None for name, amount in amounts.items()}
 
 
-@with_place
+@with_location
 def statement(location: Location, key: KeyOption, as_json: JsonFlag = False) -> None:
     """List every movement of the balance."""
     from contextlib import closing
@@ -248,7 +248,7 @@ def statement(location: Location, key: KeyOption, as_json: JsonFlag = False) -> 
     print_table(list(titles.values()), cells, names=2)
 
 
-@with_place
+@with_location
 def release(location: Location, window: WindowArgument, key: KeyOption) -> None:
     """Free the funds of a window that others have left.
 

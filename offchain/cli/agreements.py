@@ -7,13 +7,13 @@ import typer
 
 from offchain.cli.accounts import AmountArgument
 from offchain.cli.console import moment, print_json, say, warn
-from offchain.cli.options import JsonFlag, KeyOption, with_place
+from offchain.cli.options import JsonFlag, KeyOption, with_location
 from offchain.cli.session import RelayOption, address_of, session
 from offchain.ledger.location import Location
 from offchain.units import decimal_text
 
 
-@with_place
+@with_location
 def agree_bills(
     location: Location,
     amount: AmountArgument,
@@ -41,7 +41,7 @@ def agree_bills(
         )
 
 
-@with_place
+@with_location
 def check_bill(
     location: Location,
     receipt: Annotated[Path, typer.Argument(metavar="RECEIPT", help="It came with the bill.")],
@@ -77,7 +77,7 @@ def check_bill(
         say("This market is a rehearsal.")
 
 
-@with_place
+@with_location
 def agree_fee(
     location: Location,
     payee: Annotated[str, typer.Argument(metavar="PAYEE", help="An address, or a role: oracle.")],
@@ -99,7 +99,7 @@ def agree_fee(
     say(f"Paid {once} to {payee}, and agreed to {each} every {days} days.")
 
 
-@with_place
+@with_location
 def collect_fees(location: Location, key: KeyOption) -> None:
     """Have every fee that is due paid to its payee. Any key may."""
     from offchain.parties import fees

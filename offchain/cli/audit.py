@@ -6,12 +6,12 @@ from typing import Annotated
 import typer
 
 from offchain.cli.console import print_json, say
-from offchain.cli.options import JsonFlag, NetworksOption, with_place
+from offchain.cli.options import JsonFlag, NetworksOption, with_location
 from offchain.errors import PeerwattError
 from offchain.ledger.location import Location
 
 
-@with_place
+@with_location
 def audit(
     location: Location,
     networks: NetworksOption = None,

@@ -6,13 +6,13 @@ import typer
 
 from offchain.cli import service
 from offchain.cli.console import say
-from offchain.cli.options import KeyOption, with_place
+from offchain.cli.options import KeyOption, with_location
 from offchain.cli.session import session
 from offchain.errors import Fault, InputError
 from offchain.ledger.location import Location
 
 
-@with_place
+@with_location
 def battery(
     location: Location,
     key: KeyOption,

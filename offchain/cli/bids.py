@@ -8,7 +8,7 @@ import typer
 
 from offchain.cli.console import moment, print_json, say, warn
 from offchain.cli.offers import offers_json, print_offers
-from offchain.cli.options import JsonFlag, KeyOption, with_place
+from offchain.cli.options import JsonFlag, KeyOption, with_location
 from offchain.cli.private import PrivateFlag
 from offchain.cli.readings import EncodingOption, TimezoneOption
 from offchain.cli.session import RelayOption, WindowOption, session, waiting_windows
@@ -105,7 +105,7 @@ def _named(window: "WindowRecord | _Scheduled") -> str:
     return f"window {window.number}"
 
 
-@with_place
+@with_location
 def prices(
     location: Location,
     key: KeyOption,
@@ -132,7 +132,7 @@ def prices(
         say(f"The utility has given you no seat in {_named(chosen)}.")
 
 
-@with_place
+@with_location
 def bid(
     location: Location,
     key: KeyOption,
@@ -188,7 +188,7 @@ def bid(
     print_offers(offers, currency)
 
 
-@with_place
+@with_location
 def cancel(
     location: Location,
     key: KeyOption,

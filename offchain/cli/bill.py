@@ -6,11 +6,11 @@ from typing import Annotated
 import typer
 
 from offchain.cli import console, share
-from offchain.cli.options import JsonFlag, with_place
+from offchain.cli.options import JsonFlag, with_location
 from offchain.ledger.location import Location
 
 
-@with_place
+@with_location
 def bill(
     location: Location,
     community: Annotated[Path, typer.Argument(metavar="FOLDER", help="A community's folder.")],

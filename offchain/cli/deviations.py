@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from offchain.cli.console import print_json, say, warn
-from offchain.cli.options import CaseArgument, JsonFlag, KeyOption, with_place
+from offchain.cli.options import CaseArgument, JsonFlag, KeyOption, with_location
 from offchain.cli.readings import EncodingOption, TimezoneOption
 from offchain.cli.session import require_role, session
 from offchain.errors import Fault, InputError
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from offchain.ledger.record import WindowRecord
 
 
-@with_place
+@with_location
 def deviations(
     location: Location,
     case: CaseArgument,

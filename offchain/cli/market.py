@@ -19,7 +19,7 @@ from offchain.cli.options import (
     PrintedFlag,
     SegmentsOption,
     TimeLimitOption,
-    with_place,
+    with_location,
 )
 from offchain.cli.printing import print_result, print_trades, print_windows
 from offchain.errors import InputError
@@ -60,7 +60,7 @@ def solve(
     print_result(result, as_json, read.timezone)
 
 
-@with_place
+@with_location
 def run(
     location: Location,
     case: CaseArgument,

@@ -10,7 +10,7 @@ import typer
 
 from offchain.cli.accounts import AmountArgument, positive_amount
 from offchain.cli.console import say, warn
-from offchain.cli.options import ContractsOption, KeyOption, with_place
+from offchain.cli.options import ContractsOption, KeyOption, with_location
 from offchain.cli.recovery import recover
 from offchain.cli.session import Session, Who, address_of, group, require_role, session
 from offchain.errors import InputError
@@ -33,7 +33,7 @@ def _as_operator(location: Location, key: Path) -> Iterator[Session]:
 
 
 @app.command()
-@with_place
+@with_location
 def deploy(
     location: Location,
     key: KeyOption,
@@ -106,7 +106,7 @@ def _check_text(text: str, what: str, most_bytes: int) -> None:
 
 
 @app.command()
-@with_place
+@with_location
 def admit(
     location: Location,
     name: Annotated[str, typer.Argument(metavar="NAME", help="As in the utility's traders table.")],
@@ -136,7 +136,7 @@ def admit(
 
 
 @app.command()
-@with_place
+@with_location
 def suspend(location: Location, who: Who, key: KeyOption) -> None:
     """Block a trader's new bids.
 
@@ -151,7 +151,7 @@ def suspend(location: Location, who: Who, key: KeyOption) -> None:
 
 
 @app.command()
-@with_place
+@with_location
 def name(
     location: Location,
     key: KeyOption,
@@ -184,7 +184,7 @@ def name(
 
 
 @app.command()
-@with_place
+@with_location
 def accept(location: Location, key: KeyOption) -> None:
     """Take over as the operator, once the present one has named this key."""
     with session(location, key) as (market, account, _):
@@ -196,7 +196,7 @@ def accept(location: Location, key: KeyOption) -> None:
 
 
 @app.command()
-@with_place
+@with_location
 def upgrade(
     location: Location,
     key: KeyOption,
@@ -228,7 +228,7 @@ app.command()(recover)
 
 
 @app.command()
-@with_place
+@with_location
 def mint(location: Location, who: Who, amount: AmountArgument, key: KeyOption) -> None:
     """Give out the test token, with the key that deployed it."""
     from offchain.ledger.client import TEST_TOKENS

@@ -59,7 +59,7 @@ def _option(name: str, metavar: str, text: str, **more: Any) -> Any:
     )
 
 
-def _place(
+def _location(
     *,
     folder: Annotated[Path | None, _option("ledger", "DIR", "The ledger's folder.")] = None,
     rpc: Annotated[str | None, _option("rpc", "URL", "Use this Ethereum node.")] = None,
@@ -77,16 +77,16 @@ def _place(
     return Location(folder, rpc, market, chain_id, confirmations)
 
 
-def with_place(command: Callable[Concatenate[Location, ...], None]) -> Callable[..., None]:
+def with_location(command: Callable[Concatenate[Location, ...], None]) -> Callable[..., None]:
     """Give a command --ledger, --rpc and their kin, which it receives as its first argument."""
     own = list(inspect.signature(command).parameters.values())[1:]
-    shared = inspect.signature(_place).parameters
+    shared = inspect.signature(_location).parameters
 
     @functools.wraps(command)
-    def placed(**options: Any) -> None:
-        command(_place(**{name: options.pop(name) for name in shared}), **options)
+    def located(**options: Any) -> None:
+        command(_location(**{name: options.pop(name) for name in shared}), **options)
 
     parameters = [*own, *shared.values()]
-    placed.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    placed.__annotations__ = {each.name: each.annotation for each in parameters}
-    return placed
+    located.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    located.__annotations__ = {each.name: each.annotation for each in parameters}
+    return located

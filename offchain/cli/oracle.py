@@ -2,7 +2,7 @@
 
 from offchain.cli import agreements, private, service
 from offchain.cli.console import warn
-from offchain.cli.options import KeyOption, NetworksOption, TimeLimitOption, with_place
+from offchain.cli.options import KeyOption, NetworksOption, TimeLimitOption, with_location
 from offchain.cli.session import group, session
 from offchain.errors import InputError
 from offchain.ledger.location import Location
@@ -11,7 +11,7 @@ app = group("Clear the windows.")
 
 
 @app.command()
-@with_place
+@with_location
 def serve(
     location: Location,
     key: KeyOption,

@@ -8,7 +8,7 @@ import typer
 from offchain.cli.accounts import AmountArgument, positive_amount
 from offchain.cli.bids import MinKwOption, SideOption, StepOption, parse_step
 from offchain.cli.console import moment, print_json, say, warn
-from offchain.cli.options import JsonFlag, KeyOption, with_place
+from offchain.cli.options import JsonFlag, KeyOption, with_location
 from offchain.cli.session import RelayOption, session, waiting_windows
 from offchain.errors import InputError
 from offchain.ledger.location import Location
@@ -28,7 +28,7 @@ def _minutes(text: str) -> tuple[int, int]:
     return first, end % 1440
 
 
-@with_place
+@with_location
 def order(
     location: Location,
     key: KeyOption,
@@ -129,7 +129,7 @@ def _print_order(shown: dict[str, Any]) -> None:
         say("You have no standing order.")
 
 
-@with_place
+@with_location
 def cap(
     location: Location, amount: AmountArgument, key: KeyOption, relay: RelayOption = None
 ) -> None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from offchain.cli.console import moment, print_table, say, warn
-from offchain.cli.options import KeyOption, with_place
+from offchain.cli.options import KeyOption, with_location
 from offchain.cli.session import WindowArgument, require_role, session
 from offchain.errors import Fault, InputError
 from offchain.ledger.location import Location
@@ -35,7 +35,7 @@ EncodingOption = Annotated[
 ]
 
 
-@with_place
+@with_location
 def readings(
     location: Location,
     window: WindowArgument,

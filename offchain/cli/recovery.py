@@ -5,14 +5,14 @@ from typing import Annotated
 import typer
 
 from offchain.cli.console import moment, say
-from offchain.cli.options import KeyOption, with_place
+from offchain.cli.options import KeyOption, with_location
 from offchain.cli.session import RelayOption, Who, address_of, require_role, session
 from offchain.ledger.location import Location
 
 NewKey = Annotated[str, typer.Argument(metavar="ADDRESS", help="The new key's address.")]
 
 
-@with_place
+@with_location
 def offer_account(
     location: Location, address: NewKey, key: KeyOption, relay: RelayOption = None
 ) -> None:
@@ -25,7 +25,7 @@ def offer_account(
     say("Offered. This key acts for the account until the new one runs `trader take-account`.")
 
 
-@with_place
+@with_location
 def take_account(location: Location, who: Who, key: KeyOption, relay: RelayOption = None) -> None:
     """Take over an account that has been offered to this key."""
     from offchain.parties import recovery
@@ -35,7 +35,7 @@ def take_account(location: Location, who: Who, key: KeyOption, relay: RelayOptio
     say(f"This key now acts for {who}, and its former key does not.")
 
 
-@with_place
+@with_location
 def refuse_recovery(
     location: Location,
     key: KeyOption,
@@ -52,7 +52,7 @@ def refuse_recovery(
     say(f"No offer of your account stands. {later}")
 
 
-@with_place
+@with_location
 def recover(location: Location, who: Who, address: NewKey, key: KeyOption) -> None:
     """Offer a trader's account to a new key, as its own is lost.
 

@@ -7,7 +7,7 @@ import typer
 
 from offchain.cli import service
 from offchain.cli.console import say
-from offchain.cli.options import KeyOption, with_place
+from offchain.cli.options import KeyOption, with_location
 from offchain.cli.session import group, session
 from offchain.errors import InputError
 from offchain.ledger.location import Location
@@ -16,7 +16,7 @@ app = group("Send members' signed calls, so that they need no ether.")
 
 
 @app.command()
-@with_place
+@with_location
 def send(
     location: Location,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="As `--relay FILE` wrote it.")],
@@ -38,7 +38,7 @@ def send(
 
 
 @app.command()
-@with_place
+@with_location
 def serve(
     location: Location,
     key: KeyOption,

@@ -7,11 +7,11 @@ from typing import Annotated
 import typer
 
 from offchain.cli import console
-from offchain.cli.options import NetworksOption, with_place
+from offchain.cli.options import NetworksOption, with_location
 from offchain.ledger.location import Location
 
 
-@with_place
+@with_location
 def serve(
     place: Location,
     networks: NetworksOption = None,

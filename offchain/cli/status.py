@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from offchain.cli.console import moment, print_json, print_table, say
-from offchain.cli.options import JsonFlag, with_place
+from offchain.cli.options import JsonFlag, with_location
 from offchain.cli.printing import print_traders, print_trades
 from offchain.cli.session import WindowOption, recent_windows
 from offchain.ledger.location import Location
@@ -90,7 +90,7 @@ def _market_json(market: "MarketClient") -> dict[str, Any]:
     }
 
 
-@with_place
+@with_location
 def status(location: Location, window: WindowOption = None, as_json: JsonFlag = False) -> None:
     """Show a market's parties and newest windows.
 

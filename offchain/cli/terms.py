@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from offchain.cli.console import moment, say, warn
-from offchain.cli.options import CaseArgument, KeyOption, NetworksOption, with_place
+from offchain.cli.options import CaseArgument, KeyOption, NetworksOption, with_location
 from offchain.cli.session import Session, require_role, session
 from offchain.errors import InputError
 from offchain.ledger.location import Location
@@ -45,7 +45,7 @@ def opener_for(
     return WindowOpener(Utility(opened.market, opened.key, store), read, rules, warn)
 
 
-@with_place
+@with_location
 def terms(
     location: Location,
     case: CaseArgument,

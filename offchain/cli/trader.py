@@ -7,7 +7,7 @@ import typer
 from offchain.cli import accounts, agreements, battery, bids, orders, private, recovery, service
 from offchain.cli.console import print_json, say
 from offchain.cli.offers import print_offers
-from offchain.cli.options import JsonFlag, KeyOption, NetworksOption, with_place
+from offchain.cli.options import JsonFlag, KeyOption, NetworksOption, with_location
 from offchain.cli.printing import print_traders, print_trades
 from offchain.cli.session import (
     RelayOption,
@@ -73,7 +73,7 @@ def _own_result(
 
 
 @app.command()
-@with_place
+@with_location
 def result(
     location: Location,
     key: KeyOption,
@@ -113,7 +113,7 @@ def result(
 
 
 @app.command()
-@with_place
+@with_location
 def challenge(
     location: Location, key: KeyOption, window: WindowOption = None, relay: RelayOption = None
 ) -> None:
@@ -146,7 +146,7 @@ def challenge(
 
 
 @app.command()
-@with_place
+@with_location
 def watch(
     location: Location,
     key: KeyOption,

@@ -12,7 +12,7 @@ from offchain.cli.options import (
     KeyOption,
     NetworksOption,
     TimeLimitOption,
-    with_place,
+    with_location,
 )
 from offchain.cli.readings import readings
 from offchain.cli.session import WindowArgument, group, require_role, session
@@ -40,7 +40,7 @@ def _announcement(record: "WindowRecord") -> str:
 
 
 @app.command("open")
-@with_place
+@with_location
 def open_window(
     location: Location,
     case: CaseArgument,
@@ -74,7 +74,7 @@ def open_window(
 
 
 @app.command()
-@with_place
+@with_location
 def schedule(
     location: Location,
     case: CaseArgument,
@@ -139,7 +139,7 @@ def schedule(
 
 
 @app.command()
-@with_place
+@with_location
 def approve(
     location: Location,
     window: WindowArgument,

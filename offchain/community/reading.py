@@ -42,7 +42,7 @@ def read_community(
     folder, exports = _open([Path(source) for source in sources], report)
     settings = read_settings(folder, options)
     folder, values = replace(folder, code_page=settings.values.get("encoding")), settings.values
-    feeder = _read_feeder(folder, settings)
+    feeder = community_feeder(folder, settings)
     roll = read_roll(folder, feeder, values.get("timezone", UTC))
     files = PriceFiles(folder, settings)
     report.raise_faults()
@@ -119,7 +119,7 @@ def _name(folder: Folder) -> str:
     return name if folder.given is None else "Community"
 
 
-def _read_feeder(folder: Folder, settings: Settings) -> Feeder:
+def community_feeder(folder: Folder, settings: Settings) -> Feeder:
     if folder.given is not None:
         return Feeder("")
     if "network.file" not in settings.stated and (path := find_file(folder.path, *_NETWORK_FILES)):

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from offchain.cases.feeder import Feeder
 from offchain.community.members import read_roll
 from offchain.community.prices import PriceFiles, check_prices, read_tariffs, utility_prices
-from offchain.community.reading import _read_feeder
+from offchain.community.reading import community_feeder
 from offchain.community.settings import Options, read_settings
 from offchain.community.types import Billing, Community, Member, Windows
 from offchain.errors import InputError
@@ -132,7 +132,7 @@ def read_setup(path: Path) -> Setup:
     folder = Folder(path, Report())
     settings = read_settings(folder, Options())
     folder = replace(folder, code_page=settings.values.get("encoding"))
-    feeder = _read_feeder(folder, settings)
+    feeder = community_feeder(folder, settings)
     roll = read_roll(folder, feeder, settings.values.get("timezone", UTC))
     prices, members = PriceFiles(folder, settings), [member for member, _ in roll.listed]
     folder.report.raise_faults()
