@@ -21,7 +21,7 @@ from tests.live.pilot import PASSWORD, PERIODS, TRADERS, Pilot
 from tests.live.processes import PATIENCE_S, eventually
 from tests.programs import need
 
-PILOT_PAGE = Path(__file__).parents[2] / "docs" / "pilot.md"
+CONTRACTS_PAGE = Path(__file__).parents[2] / "docs" / "contracts.md"
 
 
 def bid_apart(pilot, window):
@@ -68,7 +68,7 @@ def test_separate_processes_settle_sealed_windows_as_the_embedded_chain_does(tim
 
 
 def test_cast_places_an_open_bid_and_reads_a_balance_as_the_docs_say(on_demand):
-    pilot, blocks = on_demand, re.findall(r"```sh\n(.*?)```", PILOT_PAGE.read_text(), re.S)
+    pilot, blocks = on_demand, re.findall(r"```sh\n(.*?)```", CONTRACTS_PAGE.read_text(), re.S)
     (commands,) = (block for block in blocks if "cast send" in block)
     window = pilot.open()
     (pilot.folder / "keys").mkdir()

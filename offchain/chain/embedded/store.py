@@ -64,6 +64,9 @@ class Store:
         self._lock = threading.RLock()
         self.name = name
         self._folder: Path | None = None
+        self._path: Path | None = None
+        self._reader: Store | None = None
+        self._opening = threading.Lock()
 
     @classmethod
     def blank(cls, *, spill_to_disk: bool = False) -> "Store":
@@ -86,6 +89,7 @@ class Store:
             if not read_only:
                 store._in_turn("PRAGMA journal_mode = WAL")
                 store.rows("PRAGMA synchronous = FULL")
+                store._path = path
                 if sqlite3.sqlite_version_info < WAL_RESET_MENDED:
                     store._folder = path.resolve().parent
         except ChainError:
@@ -123,11 +127,21 @@ class Store:
             raise self.damaged(f"there is no format {version}")
 
     def rows(self, query: str, *values: object) -> list[Row]:
-        with self._lock:
-            try:
-                return self._connection.execute(query, values).fetchall()
-            except FAULTS as error:
-                raise _explain(error, self.name) from None
+        """While another thread mines, this reads the blocks before, as another process would."""
+        if not self._lock.acquire(blocking=self._path is None):
+            return self._other_reader().rows(query, *values)
+        try:
+            return self._connection.execute(query, values).fetchall()
+        except FAULTS as error:
+            raise _explain(error, self.name) from None
+        finally:
+            self._lock.release()
+
+    def _other_reader(self) -> "Store":
+        with self._opening:
+            if self._reader is None and self._path is not None:
+                self._reader = Store.open(self._path, read_only=True)
+            return self._reader or self
 
     def value(self, query: str, *values: object) -> Any:
         """The first column of the first row, or `None`."""
@@ -212,7 +226,10 @@ class Store:
         return _damaged(self.name, detail)
 
     def close(self) -> None:
-        with self._lock:
+        with self._lock, self._opening:
+            self._path = None
+            if self._reader:
+                self._reader.close()
             self._connection.close()
 
 

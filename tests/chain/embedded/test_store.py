@@ -288,3 +288,14 @@ def test_under_an_old_sqlite_a_commit_and_its_checkpoint_keep_other_writers_out(
     assert len(refusals) == 1
     with second.mining():
         pass
+
+
+def test_a_thread_reads_the_blocks_before_while_another_mines(path):
+    chain = EmbeddedChain(path, create=True)
+    before = chain.head()
+    with ThreadPoolExecutor(1) as other:
+        with chain.mining():
+            assert other.submit(chain.head).result(timeout=30) == before
+        assert other.submit(chain.head).result(timeout=30) == before + 1
+    chain.close()
+    assert [file.name for file in path.parent.iterdir()] == [path.name]

@@ -61,6 +61,6 @@ def test_a_case_settles_as_it_solves_and_only_on_its_own_chain(node, proxy, unti
     assert {one["type"] for block in mined for one in block} == {"0x2"}
 
     node.rpc("anvil_setCode", result["market"], "0x00")
-    assert "other code than this version's market" in peerwatt("run", "tiny", *ledger).err
+    assert "other code than a market of this Peerwatt's" in peerwatt("run", "tiny", *ledger).err
     node.rpc("anvil_setChainId", 5)
     assert "is on chain 5, not on chain 31337" in peerwatt("run", "tiny", *ledger).err
