@@ -203,10 +203,21 @@ def _payments(pilot: Pilot, starts: list[int], what: str) -> Figure:
     """Each balance is held against the trades of each window, counted once."""
     market, due = pilot.market, Counter[str]()
     traded = market.events(market.deployed_block, market.chain.head(), "Traded")
+    orders = [
+        (event.args["account"], block.number, block.timestamp)
+        for event in market.events(market.deployed_block, market.chain.head(), "OrderSet")
+        if (block := market.chain.block(event.block))
+    ]
     for start in starts:
         record = market.window(market.view("window_at", start))
         clearing, approval = record.clearing(), record.approval()
-        assert clearing and approval and len(record.bids) == len(market.names())
+        assert clearing and approval
+        # Only a member that changed its order between the close and the trade may sit out.
+        terms, traded_block = market.timetable_at(start), record.events[-1].block
+        assert terms
+        closes_at = terms.closes_at(start)
+        late = {who for who, block, at in orders if block <= traded_block and at >= closes_at}
+        assert market.names().keys() - record.bids.keys() <= late
         due.update(payments(clearing, approval, record.terms.seconds).nets)
     twice = len(traded) - len(starts)
     wrong = sum(
