@@ -4,7 +4,6 @@ import ipaddress
 import json
 import logging
 import re
-import socket
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -17,9 +16,9 @@ import waitress
 from flask import Flask
 
 from ledger_ui.explorer import app as explorer
+from ledger_ui.explorer.server import listen
 from ledger_ui.portal.app import create_app
 from ledger_ui.portal.organiser import pages as organiser
-from offchain.errors import PeerwattError
 from offchain.parties.following import Health, Watcher
 from offchain.pilot.pilot import Pilot
 
@@ -28,9 +27,8 @@ STOP_SECONDS = 4
 THREADS = 8
 # A page gives the interpreter up at each query, and by default waits 5 ms to get it back.
 SWITCH_SECONDS = 0.0005
-MOST_BYTES = (
-    128 * 2**20
-)  # Up to this, the portal says in its own words that an upload is too large.
+# Up to this, the portal says in its own words that an upload is too large.
+MOST_BYTES = 128 * 2**20
 _LOOPBACK = "localhost", "127.0.0.1", "[::1]"
 _PROXY = {"trusted_proxy_headers": {"x-forwarded-for", "x-forwarded-proto"}}
 
@@ -87,7 +85,7 @@ def serving(
     rest: Flask | None = None,
 ) -> Iterator[str]:
     """Run the pilot's services and answer requests, meanwhile. Gives where it listens."""
-    with _listen(host, port) as listener:
+    with listen(host, port) as listener:
         address, port = listener.getsockname()[:2]
         is_private = ipaddress.ip_address(address).is_loopback
         named = "127.0.0.1" if ipaddress.ip_address(address).is_unspecified else host
@@ -136,14 +134,3 @@ def _working(watchers: Iterable[Watcher]) -> Iterator[None]:
         stop.set()
         for thread in threads:
             thread.join(STOP_SECONDS / len(threads))
-
-
-def _listen(host: str, port: int) -> socket.socket:
-    try:
-        family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        return socket.create_server((host, port), family=family)
-    except (OSError, TypeError) as error:
-        cause = str(getattr(error, "strerror", error)).partition(" (while")[0]
-        raise PeerwattError(
-            f"Cannot listen on {host}, port {port}: {cause}. Choose another --host or --port."
-        ) from None

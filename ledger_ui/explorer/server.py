@@ -35,7 +35,7 @@ class Explorer:
         self._lock = threading.Lock()
         self._source: Source | None = None
         self._held = ExitStack()
-        self._socket = self._held.enter_context(_listen(host, port))
+        self._socket = self._held.enter_context(listen(host, port))
         address, port = self._socket.getsockname()[:2]
         self._is_private = ipaddress.ip_address(address).is_loopback
         named = f"[{host}]" if ":" in host else host
@@ -83,7 +83,7 @@ class Explorer:
         self._held.close()
 
 
-def _listen(host: str, port: int) -> socket.socket:
+def listen(host: str, port: int) -> socket.socket:
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         return socket.create_server((host, port), family=family)
