@@ -13,7 +13,7 @@ from tests.commands import copy_case, peerwatt
 from tests.test_docs import PAGES, text_of
 
 DATA = Path(__file__).parent / "data"
-LIVE = re.compile(r"--key|\bserve\b|peerwatt (utility|trader|operator|oracle|relay|key) |curl ")
+LIVE = re.compile(r"--key|--rpc|\bserve\b|^(utility|trader|operator|oracle|relay|key) ")
 
 
 def blocks(page, language):
@@ -27,7 +27,8 @@ def commands(block):
 
 
 def runnable(page):
-    return [c for block in blocks(page, "sh") if not LIVE.search(block) for c in commands(block)]
+    shown = (block for block in blocks(page, "sh") if "--key" not in block)
+    return [c for block in shown for c in commands(block) if not LIVE.search(" ".join(c))]
 
 
 def scripts(page):
@@ -51,6 +52,8 @@ def users_files(tmp_path, monkeypatch):
     "page", [page for page in PAGES if runnable(page) or scripts(page)], ids=lambda page: page.name
 )
 def test_a_pages_examples_run(page, users_files):
+    if "--from village" in text_of(page):
+        assert peerwatt("new", "village", "--community").status == 0
     for words in runnable(page):
         expanded = [each for w in words for each in (sorted(Path().glob(w)) if "*" in w else [w])]
         status, _, err = peerwatt(*expanded)

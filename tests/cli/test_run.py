@@ -147,5 +147,5 @@ def test_a_trader_in_no_pair_is_warned_of_and_told_why_no_peer_sold_to_it(tmp_pa
     assert status == 0 and "traders.csv, row 3, column trader: 'school' is in no pair" in err
     with closing(Explorer(Location(ledger))) as explorer:
         page = explorer.app.test_client().get("/search?q=school", follow_redirects=True).text
-    assert "No peer that the utility lets it trade with took part" in page
+    assert "no peer that it may trade with took part" in page
     assert "of 0.30, at which 10 kW of its 50 kW cleared" in page
