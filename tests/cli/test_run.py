@@ -148,4 +148,4 @@ def test_a_trader_in_no_pair_is_warned_of_and_told_why_no_peer_sold_to_it(tmp_pa
     with closing(Explorer(Location(ledger))) as explorer:
         page = explorer.app.test_client().get("/search?q=school", follow_redirects=True).text
     assert "no peer that it may trade with took part" in page
-    assert "of 0.30, at which 10 kW of its 50 kW cleared" in page
+    assert "10 kW of its 50 kW cleared at 0.30 (all with the utility" in page
