@@ -82,12 +82,16 @@ def network_origin(network: str | Path) -> Origin:
     return Origin({**tables, **named.files}, keys, settings.values.get("encoding"))
 
 
-def _write_market(folder: Path, network: str | Path, warnings: list[str]) -> None:
-    loaded = read_network(network, warnings.extend)
-    origin = network_origin(network)
+def copy_network(origin: Origin, folder: Path) -> None:
     for name, path in origin.files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(path, folder / name)
+
+
+def _write_market(folder: Path, network: str | Path, warnings: list[str]) -> None:
+    loaded = read_network(network, warnings.extend)
+    origin = network_origin(network)
+    copy_network(origin, folder)
     units = origin_units(folder, origin, loaded)
     keys = {**origin.keys, "load_scale": 0}
     if not plants_fit(units):

@@ -1,7 +1,6 @@
 """Writing a new community: a small synthetic one, or one on the user's network."""
 
 import json
-import shutil
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from offchain.cases.reading import read_network
-from offchain.cases.starter import Origin, moved_taps, network_origin, origin_units
+from offchain.cases.starter import Origin, copy_network, moved_taps, network_origin, origin_units
 from offchain.community import profiles, synthetic
 from offchain.community.pool import Reals
 from offchain.community.settings import FILE
@@ -106,9 +105,7 @@ def _write_on_network(folder: Path, network: str | Path, warnings: list[str]) ->
     """A member for each load, at half its power on average. Every third has a solar roof."""
     loaded = read_network(network, warnings.extend)
     origin = network_origin(network)
-    for name, path in origin.files.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(path, folder / name)
+    copy_network(origin, folder)
     loads = _loads_kw(folder, origin, loaded)
     load_kw = np.array(list(loads.values())) / 2
     net = synthetic.net_kwh(JUNE, load_kw, 5 * load_kw * (np.arange(len(loads)) % 3 == 0))
