@@ -1,5 +1,6 @@
 """`peerwatt share`: from a community's meters to each member's savings."""
 
+import os
 import sys
 from collections.abc import Sequence
 from decimal import Decimal
@@ -82,8 +83,10 @@ def share(
     as_json: JsonFlag = False,
 ) -> None:
     """Share what a community's members fed in, and say what each saves."""
-    from ledger_ui.reports import PAGE
+    # Before NumPy loads. Its threads spin between small products, which doubles the work.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
     from ledger_ui.reports.community import share_community
+    from ledger_ui.reports.files import PAGE
     from offchain.community.outcome import BatteryOptions
     from offchain.community.settings import Options
 

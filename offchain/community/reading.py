@@ -1,9 +1,7 @@
 """Reading a community, from its folder or from a pile of exports."""
 
-import gc
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC
 from pathlib import Path
@@ -126,21 +124,8 @@ def community_feeder(folder: Folder, settings: Settings) -> Feeder:
         settings.stated.add("network.file")
         settings.values["network.file"] = path.name
     if "network.file" in settings.stated or folder.find("buses") or folder.find("lines"):
-        with _uncollected():
-            return read_feeder(folder, settings)
+        return read_feeder(folder, settings)
     return Feeder("")
-
-
-@contextmanager
-def _uncollected() -> Iterator[None]:
-    """Importing pandapower takes a quarter longer while the collector sweeps what it makes."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def _checked_network(

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -6,6 +9,7 @@ from offchain.community.outcome import BatteryOptions, work_out
 from offchain.community.reading import read_community
 from offchain.community.settings import Options
 from offchain.errors import InputError
+from scripts.benchmarks.community import write_community
 from tests.community.folders import community, share
 
 LINE = {
@@ -68,3 +72,14 @@ def test_windows_agree_with_pandapower(tmp_path):
         assert found.loading[window] == pytest.approx(loading, abs=1e-5)
         assert found.violated[window] == (loading > 1)
     assert 0 < found.violated.sum() < len(kwh)
+
+
+def test_an_ordinary_network_is_checked_without_the_slow_imports(tmp_path):
+    write_community(tmp_path / "homes", 3, 1)
+    code = (
+        "import sys, peerwatt; "
+        "result = peerwatt.share(sys.argv[1], retail_price=0.3, feed_in_price=0.08); "
+        "print(result['grid']['windows'], {'pandas', 'pandapower', 'jinja2'} & set(sys.modules))"
+    )
+    command = [sys.executable, "-c", code, tmp_path / "homes"]
+    assert subprocess.run(command, capture_output=True, text=True).stdout == "96 set()\n"

@@ -222,11 +222,14 @@ def test_the_number_of_values_is_limited(saved, monkeypatch):
         read_pandapower(saved, "net.json")
 
 
-def test_without_pandapower_the_message_says_how_to_install_it(saved, tmp_path, monkeypatch):
-    (tmp_path / "net.json").write_text(saved)
+def test_only_a_rare_element_needs_pandapower_to_be_installed(net, tmp_path, monkeypatch):
+    pp.to_json(net, tmp_path / "plain.json")
+    pp.create_ward(net, 3, 0.1, 0.1, 0.1, 0.1)
+    pp.to_json(net, tmp_path / "ward.json")
     monkeypatch.setitem(sys.modules, "pandapower", None)
+    assert len(read_network_file(tmp_path / "plain.json").network.buses) == 5
     with pytest.raises(InputError, match=r'pip install "\.\[pandapower\]"'):
-        read_network_file(tmp_path / "net.json")
+        read_network_file(tmp_path / "ward.json")
 
 
 @pytest.mark.parametrize("place", ["top", "cell", "escaped cell"])

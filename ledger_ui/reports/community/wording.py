@@ -1,10 +1,10 @@
 """Figures and times as the community's report spells them."""
 
 from collections.abc import Iterable
-from datetime import date
+from datetime import UTC, date
+from functools import lru_cache
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from ledger_ui.charts import Colour, Kind, Point, Series
@@ -92,7 +92,8 @@ class Grouping:
         return found
 
 
+@lru_cache(maxsize=1)
 def _local(windows: Windows) -> NDArray[np.int64]:
     """Each window's start in seconds, as the local clock shows it."""
-    times = pd.to_datetime(windows.times, unit="s", utc=True).tz_convert(windows.zone)
-    return np.asarray(times.tz_localize(None).as_unit("s").asi8)
+    walls = (windows.local(row).replace(tzinfo=UTC) for row in range(windows.count))
+    return np.array([wall.timestamp() for wall in walls], np.int64)

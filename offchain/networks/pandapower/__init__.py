@@ -1,4 +1,4 @@
-"""Reading pandapower's JSON and its nets in memory, through the optional extra."""
+"""Reading pandapower's JSON and its nets in memory."""
 
 import sys
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 from offchain.errors import Fault, InputError
 from offchain.networks.draft import Draft, NetworkFile
 from offchain.networks.pandapower.checks import check_document
+from offchain.networks.pandapower.direct import direct_model
 from offchain.networks.pandapower.document import read_document
 from offchain.networks.pandapower.model import Scales, build_model, quiet
 from offchain.networks.pandapower.units import add_units, add_varying_loads, warn_of_idle_taps
@@ -21,7 +22,8 @@ def read_pandapower(
     document = read_document(text, file)
     draft = Draft(file)
     check_document(document, draft)
-    model = build_model(document, file, Scales(load_scale, generation_scale))
+    scales = Scales(load_scale, generation_scale)
+    model = direct_model(document, scales) or build_model(document, file, scales)
     ratio = document.options.get("switch_rx_ratio")
     Wiring(model, draft, ratio if isinstance(ratio, int | float) else _SWITCH_RX_RATIO).add_all()
     add_units(model, draft)

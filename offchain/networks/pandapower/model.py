@@ -20,6 +20,7 @@ Records = dict[int, dict[str, Any]]
 
 _CHARACTERISTICS = ("trafo_characteristic_table", "shunt_characteristic_table")
 _DTYPES = ("bool", "boolean", "float64", "int64", "Int64", "int32", "uint32")
+_PI_COLUMNS = "BR_R", "BR_X", "BR_G", "BR_B", "BR_G_ASYM", "BR_B_ASYM", "TAP", "SHIFT"
 _INSTALL = 'In Peerwatt\'s folder, run: pip install ".[pandapower]"'
 
 
@@ -121,31 +122,32 @@ def _case(net: Any, document: Document, scales: Scales) -> Any:
     return _pd2ppc(net)[0]
 
 
-def _pi_model(row: list[float]) -> Branch:
-    from pandapower.pypower import idx_brch as at
-
-    y_from = complex(row[at.BR_G], row[at.BR_B]) / 2
-    y_to = y_from + complex(row[at.BR_G_ASYM], row[at.BR_B_ASYM]) / 2
-    return Branch("", "", "", row[at.BR_R], row[at.BR_X], y_from, y_to, row[at.TAP], row[at.SHIFT])
+def pi_model(
+    r: float, x: float, g: float, b: float, more_g: float, more_b: float, tap: float, shift: float
+) -> Branch:
+    """`g` and `b` are twice the shunt at the from end, and that at the to end has `more`."""
+    y_from = complex(g, b) / 2
+    return Branch("", "", "", r, x, y_from, y_from + complex(more_g, more_b) / 2, tap, shift)
 
 
 def _model(document: Document, scales: Scales) -> Model:
-    from pandapower.pypower import idx_bus as at
+    from pandapower.pypower import idx_brch, idx_bus
 
     net = _net(document)
     tables = {name: _records(net[name]) for name in ELEMENTS}
     case = _case(net, document, scales)
     lookups = net._pd2ppc_lookups
+    rows = case["branch"][:, [getattr(idx_brch, column) for column in _PI_COLUMNS]].real.tolist()
     branches = {
-        name: list(map(_pi_model, case["branch"][first:last].real.tolist()))
+        name: [pi_model(*row) for row in rows[first:last]]
         for name, (first, last) in lookups["branch"].items()
     }
     buses = {index: case["bus"][lookups["bus"][index]] * 1000 for index in tables["bus"]}
     return Model(
         tables,
         branches,
-        {index: complex(row[at.PD], row[at.QD]) for index, row in buses.items()},
-        {index: complex(row[at.GS], row[at.BS]) for index, row in buses.items()},
+        {index: complex(row[idx_bus.PD], row[idx_bus.QD]) for index, row in buses.items()},
+        {index: complex(row[idx_bus.GS], row[idx_bus.BS]) for index, row in buses.items()},
         scales,
     )
 
@@ -155,7 +157,7 @@ def build_model(document: Document, file: str, scales: Scales) -> Model:
         try:
             import pandapower  # noqa: F401
         except ImportError as error:
-            problem = "reading this file needs pandapower, which is not installed"
+            problem = "a file with these elements, or of this version, needs pandapower to be read"
             raise InputError(Fault(problem, _INSTALL, file)) from error
         try:
             return _model(document, scales)
