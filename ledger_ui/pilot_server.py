@@ -19,11 +19,10 @@ from ledger_ui.explorer import app as explorer
 from ledger_ui.explorer.server import listen
 from ledger_ui.portal.app import create_app
 from ledger_ui.portal.organiser import pages as organiser
-from offchain.parties.following import Health, Watcher
+from offchain.parties.following import Health
 from offchain.pilot.pilot import Pilot
+from offchain.pilot.services import Services
 
-POLL_SECONDS = 0.5
-STOP_SECONDS = 4
 THREADS = 8
 # A page gives the interpreter up at each query, and by default waits 5 ms to get it back.
 SWITCH_SECONDS = 0.0005
@@ -61,7 +60,7 @@ class Site:
 
     def _health(self, respond: StartResponse) -> list[bytes]:
         """Anyone may ask, so what is wrong is left to the log and the organiser's pages."""
-        roles = {role: self.is_well(each.health) for role, each in self.pilot.watchers.items()}
+        roles = {role: self.is_well(health) for role, health in self.pilot.health.items()}
         healthy = all(roles.values())
         status = "200 OK" if healthy else "503 Service Unavailable"
         return _json(respond, status, {"healthy": healthy, "roles": roles})
@@ -85,13 +84,13 @@ def serving(
     rest: Flask | None = None,
 ) -> Iterator[str]:
     """Run the pilot's services and answer requests, meanwhile. Gives where it listens."""
+    services = Services(pilot)
     with listen(host, port) as listener:
         address, port = listener.getsockname()[:2]
         is_private = ipaddress.ip_address(address).is_loopback
         named = "127.0.0.1" if ipaddress.ip_address(address).is_unspecified else host
         url = f"http://[{named}]:{port}" if ":" in named else f"http://{named}:{port}"
         pilot.listens_at(url)
-        pilot.start()
         site = Site(pilot, is_well, rest)
         site.hosts = (
             site.hosts | {_host(urlsplit(url).netloc)} if is_private and site.hosts else None
@@ -110,27 +109,9 @@ def serving(
             max_request_body_size=MOST_BYTES,
             **proxy,
         )
-        with _working(pilot.watchers.values()):
-            threading.Thread(target=server.run, daemon=True).start()
-            yield url
-        listener.detach()  # The server's thread still polls it.
-
-
-@contextmanager
-def _working(watchers: Iterable[Watcher]) -> Iterator[None]:
-    stop = threading.Event()
-
-    def work(watcher: Watcher) -> None:
-        while not stop.is_set():
-            if not watcher.look():
-                stop.wait(POLL_SECONDS)
-
-    threads = [threading.Thread(target=work, args=(each,), daemon=True) for each in watchers]
-    for thread in threads:
-        thread.start()
-    try:
-        yield
-    finally:
-        stop.set()
-        for thread in threads:
-            thread.join(STOP_SECONDS / len(threads))
+        threading.Thread(target=server.run, daemon=True).start()
+        try:
+            with services.running():
+                yield url
+        finally:
+            listener.detach()  # The server's thread still polls it.

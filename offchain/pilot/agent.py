@@ -1,10 +1,9 @@
 """The agent's part: it admits members, relays their calls and clears their sealed bids."""
 
-from functools import cached_property
+from collections.abc import Mapping
 
 from eth_account.signers.local import LocalAccount
 
-from offchain.chain.keys import load_key
 from offchain.errors import InputError
 from offchain.ledger.client import TEST_TOKENS, MarketClient
 from offchain.parties import recovery
@@ -12,9 +11,7 @@ from offchain.parties.following import Chore, Watcher
 from offchain.parties.keeper import Keeper
 from offchain.parties.oracle import Oracle
 from offchain.parties.relay import Relay
-from offchain.pilot.folder import PilotFolder, Settings
-
-PARTIES = "operator", "oracle", "relay"
+from offchain.pilot.folder import Settings
 
 
 def has_play_money(market: MarketClient) -> bool:
@@ -22,16 +19,11 @@ def has_play_money(market: MarketClient) -> bool:
 
 
 class Agent:
-    def __init__(self, folder: PilotFolder, settings: Settings, market: MarketClient) -> None:
-        self.folder, self.settings, self.market = folder, settings, market
-
-    @cached_property
-    def keys(self) -> dict[str, LocalAccount]:
-        return {party: load_key(self.folder.key(party)) for party in PARTIES}
-
-    @cached_property
-    def relay(self) -> Relay:
-        return Relay(self.market, self.keys["relay"])
+    def __init__(
+        self, settings: Settings, market: MarketClient, keys: Mapping[str, LocalAccount]
+    ) -> None:
+        self.settings, self.market, self.keys = settings, market, keys
+        self.relay = Relay(market, keys["relay"])
 
     def watcher(self, *chores: Chore) -> Watcher:
         keeper = Keeper(self.market, self.keys["oracle"])

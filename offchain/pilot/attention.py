@@ -26,8 +26,8 @@ class Matter(NamedTuple):
 def matters(pilot: Pilot) -> list[Matter]:
     found = [
         Matter(f"The {role}'s service: {problem}", is_fault=True)
-        for role, watcher in pilot.watchers.items()
-        for problem in list(watcher.health.problems.values())
+        for role, health in pilot.health.items()
+        for problem in health.problems.values()
     ]
     for look in (_of_market, _of_members, _of_readings, _of_bills):
         try:

@@ -56,7 +56,7 @@ def issue_bills(pilot: Pilot, month: str, warn: Warn | None = None) -> dict[str,
     result = issue(drafts, books.record, utility.bills_folder, warn=warn)
     utility.post_bills(month)
     apart = {bill.member.name: NOT_JOINED for bill in books.issued(month) if not bill.on_ledger}
-    refusals = utility.unposted[month] | apart
+    refusals = utility.refusals(month) | apart
     return result | {
         "bills": [b | {"not_posted": refusals.get(b["member"])} for b in result["bills"]]
     }

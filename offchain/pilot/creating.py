@@ -19,8 +19,7 @@ from offchain.ledger.deployment import RECOVERY_SECONDS
 from offchain.ledger.location import Location
 from offchain.parties import accounts
 from offchain.parties.oracle import Oracle
-from offchain.pilot import agent
-from offchain.pilot.folder import PilotFolder, Settings, check
+from offchain.pilot.folder import PARTIES, PilotFolder, Settings, check
 from offchain.pilot.importing import write_community
 from offchain.pilot.setup import read_setup
 from offchain.tables.findings import Warn
@@ -56,7 +55,7 @@ def new_pilot(
         settings = replace(settings, max_kw=max(settings.max_kw, min(peak_kw * 1000, MAX_POWER_W)))
         setup = read_setup(folder.community)
         make = create_key if has_password else throwaway_key
-        parties = (*agent.PARTIES, *(() if deployment.utility else ("utility",)))
+        parties = PARTIES["agent"] + (() if deployment.utility else PARTIES["utility"])
         keys = {party: make(folder.key(party)) for party in parties}
         where = _deploy(folder, keys, setup.currency or "EUR", deployment)
         folder.write_settings(settings)  # Last, since it is what makes the folder a pilot.

@@ -20,7 +20,12 @@ from offchain.units import MILLION, decimal_text, kilowatts
 FORMAT = 1
 FILE = "pilot.toml"
 Role = Literal["agent", "utility"]
-ROLES: tuple[Role, ...] = "agent", "utility"
+# Each role's parties, of which each has a key.
+PARTIES: dict[Role, tuple[str, ...]] = {
+    "agent": ("operator", "oracle", "relay"),
+    "utility": ("utility",),
+}
+ROLES = tuple(PARTIES)
 
 
 @dataclass(frozen=True)
@@ -145,8 +150,7 @@ class PilotFolder:
 
     def roles(self, asked: str | None = None) -> tuple[Role, ...]:
         """Those that are asked for, or else those whose keys are here."""
-        keys = {"agent": self.key("operator"), "utility": self.key("utility")}
-        held = tuple(role for role in ROLES if keys[role].exists())
+        held = tuple(role for role in ROLES if self.key(PARTIES[role][0]).exists())
         names = held if asked is None else read_roles(asked)
         if lacking := [name for name in names or ROLES if name not in held]:
             problem = f"the {lacking[0]}'s keys are not here"

@@ -2,23 +2,26 @@
 
 import secrets
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import tzinfo
 from functools import cached_property
 from pathlib import Path
 
+from eth_account.signers.local import LocalAccount
+
 from contracts.limits import MAX_MEMBERS
 from offchain.chain.addresses import parse_address
+from offchain.chain.keys import load_key
 from offchain.chain.new_files import write_new
 from offchain.errors import InputError
 from offchain.ledger.index import Index
 from offchain.ledger.location import Location
 from offchain.ledger.opening import open_ledger
-from offchain.parties.following import Watcher
+from offchain.parties.following import Health, Watcher
 from offchain.pilot.agent import Agent, has_play_money
 from offchain.pilot.books import Books
-from offchain.pilot.folder import PilotFolder, Role
+from offchain.pilot.folder import PARTIES, PilotFolder, Role
 from offchain.pilot.invitations import Invitations
 from offchain.pilot.roll import member_name
 from offchain.pilot.types import Invitation, Member
@@ -35,7 +38,7 @@ class Pilot:
     """
 
     def __init__(self, path: Path, roles: str | None = None, rpc: str | None = None) -> None:
-        self.folder = PilotFolder(path)
+        self.folder, self.rpc = PilotFolder(path), rpc
         self.settings = self.folder.settings()
         self.roles: tuple[Role, ...] = self.folder.roles(roles)
         self.own = self.folder.of(self.roles[0])
@@ -46,7 +49,7 @@ class Pilot:
         self.market = self.ledger.market
         self.index = Index(self.market, self.ledger.index_path)
         self.books = Books(self.folder, self.settings, self.market)
-        self.watchers: dict[Role, Watcher] = {}
+        self.health: dict[Role, Health] = {}  # Of the services, once they run.
         self.visitors: Sequence[str] = ()  # The names that anyone may take, in the demo.
         self.has_explorer = True
         self._accepting = threading.Lock()
@@ -97,30 +100,43 @@ class Pilot:
         return (self.own / "secret").read_bytes()
 
     @cached_property
+    def keys(self) -> dict[str, LocalAccount]:
+        """Those of its roles, unlocked, by party."""
+        parties = (party for role in self.roles for party in PARTIES[role])
+        return {party: load_key(self.folder.key(party)) for party in parties}
+
+    @cached_property
     def agent(self) -> Agent:
         self.require("agent")
-        return Agent(self.folder, self.settings, self.market)
+        return Agent(self.settings, self.market, self.keys)
 
     @cached_property
     def utility(self) -> PilotUtility:
         self.require("utility")
-        return PilotUtility(self.folder, self.settings, self.market, self.books)
+        return PilotUtility(self.folder, self.settings, self.books, self.keys["utility"])
 
     def require(self, role: Role) -> None:
         if role not in self.roles:
             raise InputError(f"That is the {role}'s to do, and its keys are not in use here.")
 
-    def start(self) -> None:
-        """Unlock the keys of this pilot's roles, and set up their services."""
-        self.books.setup()
+    def start(self, may_index: Callable[[], bool] = lambda: True) -> dict[Role, Watcher]:
+        """Set up each role's service, for the caller to run. The first also keeps the index."""
+
+        def keep_index(_now: int) -> None:
+            if may_index():
+                self.follow()
+
+        watchers = {}
         for role in self.roles:
             party = self.agent if role == "agent" else self.utility
-            self.watchers[role] = party.watcher(*([self._follow] if role == self.roles[0] else []))
+            watchers[role] = party.watcher(*([keep_index] if role == self.roles[0] else []))
+        self.health = {role: watcher.health for role, watcher in watchers.items()}
+        return watchers
 
-    def _follow(self, _now: int) -> None:
-        """Read each window as it ends, so that no page has to read weeks of them."""
-        self.books.schedules.catch_up()
+    def follow(self) -> None:
+        """Read the windows that have ended, so that no page has to read weeks of them."""
         self.index.read(lambda view: view.tip)
+        self.books.schedules.catch_up()
 
     def members(self) -> list[Member]:
         names = self.market.names().items()

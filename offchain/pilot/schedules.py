@@ -1,11 +1,12 @@
 """What each member traded ahead, and was paid for it, window by window.
 
 Decoding a month of windows is slow, so the finished ones are kept in a file that may be deleted.
+Processes share it.
 """
 
 import sqlite3
 import threading
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -26,6 +27,9 @@ CREATE TABLE IF NOT EXISTS windows (
 CREATE INDEX IF NOT EXISTS by_start ON windows (start);
 CREATE INDEX IF NOT EXISTS by_block ON windows (block);
 """
+# How many windows are kept, and the newest block at which any was read.
+_EXTENT = """SELECT (SELECT count(*) FROM windows), max(block),
+    (SELECT hash FROM windows ORDER BY block DESC LIMIT 1) FROM windows"""
 _WATT_SECONDS = 3_600_000
 
 
@@ -40,45 +44,38 @@ class Ahead(NamedTuple):
 class Schedules:
     def __init__(self, market: MarketClient, path: Path) -> None:
         self.market, self.path = market, path
-        self.version = 0  # Rises when a window is found finished.
+        self._version: Hashable = None
         self._lock = threading.Lock()
         self._head = -1
         self._first_start: int | None = None
-        self._done: set[int] | None = None
 
-    def catch_up(self) -> int:
+    def catch_up(self) -> Hashable:
+        """Gives a value that changes when the finished windows do."""
         if self.market.chain.head() == self._head:
-            return self.version
+            return self._version
         with self._lock:
             if (head := self.market.chain.head()) != self._head:
                 try:
                     self._read_up_to(head)
                 except sqlite3.DatabaseError:
                     self.path.unlink(missing_ok=True)
-                    self._done = None
                     self._read_up_to(head)
                 self._head = head
-            return self.version
+            return self._version
 
     def _read_up_to(self, head: int) -> None:
         with closing(sqlite3.connect(self.path, timeout=60)) as db:
             db.executescript(_TABLES)
-            tip = db.execute(
-                "SELECT block, hash FROM windows ORDER BY block DESC LIMIT 1"
-            ).fetchone()
-            if tip is None or self._hash(tip[0]) != tip[1]:  # The chain may have been restored.
+            _, block, block_hash = db.execute(_EXTENT).fetchone()
+            if block is not None and self._hash(block) != block_hash:  # It may have been restored.
                 with db:
-                    self.version += db.execute("DELETE FROM windows").rowcount
-                self._done = None
-            if self._done is None:
-                self._done = {number for (number,) in db.execute("SELECT number FROM windows")}
-            for number in sorted(set(range(1, window_count(self.market, head) + 1)) - self._done):
+                    db.execute("DELETE FROM windows")
+            for number in _absent(db, window_count(self.market, head)):
                 if self.market.status(number, head).phase >= Phase.APPROVED:
                     row = number, *self._window(number), head, self._hash(head)
                     with db:
                         db.execute("INSERT OR REPLACE INTO windows VALUES (?, ?, ?, ?, ?, ?)", row)
-                    self._done.add(number)
-                    self.version += 1
+            self._version = db.execute(_EXTENT).fetchone()
 
     def _hash(self, number: int) -> bytes | None:
         block = self.market.chain.block(number)
@@ -126,3 +123,14 @@ class Schedules:
                 self._read_up_to(self.market.chain.head())
             with closing(sqlite3.connect(self.path, timeout=60)) as db:
                 return db.execute(query, values).fetchall()
+
+
+def _absent(db: sqlite3.Connection, count: int) -> Iterator[int]:
+    """Those of the first `count` windows that are not kept. The newest are looked at first."""
+    (left,) = db.execute("SELECT ? - count(*) FROM windows", (count,)).fetchone()
+    for number in range(count, 0, -1):
+        if left <= 0:
+            return
+        if not db.execute("SELECT 1 FROM windows WHERE number = ?", (number,)).fetchone():
+            left -= 1
+            yield number

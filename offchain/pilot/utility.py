@@ -1,15 +1,14 @@
 """The utility's part: it posts terms, approves trades, and bills. It opens no sealed bid."""
 
-import threading
+import json
 from collections.abc import Hashable
-from functools import cached_property
 
 from eth_account.signers.local import LocalAccount
+from filelock import FileLock
 
 from contracts.limits import MAX_START
-from offchain.chain.keys import load_key
+from offchain.community.bills.record import write_whole
 from offchain.errors import InputError
-from offchain.ledger.client import MarketClient
 from offchain.ledger.grid_store import Networks
 from offchain.market.models import Model
 from offchain.parties import billing
@@ -29,24 +28,19 @@ _POSTING_SECONDS = 60
 
 class PilotUtility:
     def __init__(
-        self, folder: PilotFolder, settings: Settings, market: MarketClient, books: Books
+        self, folder: PilotFolder, settings: Settings, books: Books, key: LocalAccount
     ) -> None:
-        self.folder, self.settings, self.market, self.books = folder, settings, market, books
+        self.settings, self.market, self.books, self.key = settings, books.market, books, key
+        if (named := self.market.view("utility")) != key.address:
+            raise InputError(f"The market's utility is {named}, and this key is {key.address}.")
         self.networks = Networks(folder.of("utility") / "networks")
         self.bills_folder = folder.of("utility") / "bills"
-        self.unposted: dict[str, dict[str, str]] = {}  # By month and member: why.
-        self._posting = threading.Lock()
+        self.misfit = ""  # Why the terms cover one window at a time, if they do.
+        self._refusals = folder.of("utility") / "refusals"
         self._terms: tuple[Hashable, StandingTerms] | None = None
         self._looked_at: Hashable = None
         self._post_at = 0
         self._agreements = -1
-
-    @cached_property
-    def key(self) -> LocalAccount:
-        key = load_key(self.folder.key("utility"))
-        if (named := self.market.view("utility")) != key.address:
-            raise InputError(f"The market's utility is {named}, and this key is {key.address}.")
-        return key
 
     def watcher(self, *more: Chore) -> Watcher:
         model = Model(min(Model.time_limit_s, self.settings.lead_seconds / 4))
@@ -70,13 +64,8 @@ class PilotUtility:
             self._terms = given, StandingTerms(utility, window_at, case, rules, timing)
         addresses = self.market.addresses()
         is_new = self._terms[1].ensure(start, {name: addresses[name] for name in names})
-        self._looked_at = given, start
+        self._looked_at, self.misfit = (given, start), self._terms[1].misfit
         return f"posted terms for {len(names)} members" if is_new else None
-
-    @property
-    def misfit(self) -> str:
-        """Why the terms cover one window at a time, if they do."""
-        return self._terms[1].misfit if self._terms else ""
 
     def _first_open_start(self) -> int:
         """The first window whose terms may still be changed."""
@@ -89,12 +78,21 @@ class PilotUtility:
 
     def post_bills(self, month: str) -> None:
         """Put the month's issued bills on the ledger, and keep their receipts."""
-        with self._posting:
+        self._refusals.mkdir(exist_ok=True)
+        with FileLock(self._refusals / ".lock"):
             due = {bill.member.name for bill in self.books.issued(month) if bill.on_ledger}
             charges = [c for c in month_charges(self.books.path, month) if c.member in due]
             postings = billing.post_bills(self.market, self.key, *month_period(month), charges)
             billing.write_receipts(postings, self.books.path / "receipts", month)
-            self.unposted[month] = {n: each.refusal for n, each in postings.items() if each.refusal}
+            refusals = {name: each.refusal for name, each in postings.items() if each.refusal}
+            write_whole(self._refusals / f"{month}.json", json.dumps(refusals).encode())
+
+    def refusals(self, month: str) -> dict[str, str]:
+        """By member, why the ledger did not take its bill when any process last posted it."""
+        try:
+            return dict(json.loads((self._refusals / f"{month}.json").read_bytes()))
+        except (OSError, ValueError):
+            return {}
 
     def keep_bills_posted(self, now: int) -> str | None:
         """Finish what a stop cut short, and post for those who have agreed to bills since."""

@@ -22,7 +22,8 @@ class Rig:
     def __init__(self, path, roles=None):
         self.path, self.pilot = path, Pilot(path, roles)
         self.market = self.pilot.market
-        self.pilot.start()
+        self.pilot.books.setup()
+        self.watchers = self.pilot.start()
 
     def join(self, name):
         key, pilot = Account.create(), self.pilot
@@ -32,7 +33,7 @@ class Rig:
 
     def work(self):
         """Run the services until they have nothing to do."""
-        watchers = self.pilot.watchers.values()
+        watchers = self.watchers.values()
         while any([watcher.look() for watcher in watchers]):  # noqa: C419
             pass
         assert not [problem for w in watchers for problem in w.health.problems.values()]

@@ -31,6 +31,7 @@ def served(folder):
             yield process
         finally:
             process.kill()
+            process.communicate(timeout=30)  # The services hold its output open while they live.
 
 
 def test_two_commands_serve_a_pilot_that_carries_on_after_a_kill(tmp_path):

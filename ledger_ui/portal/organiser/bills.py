@@ -36,7 +36,7 @@ def of_month(pilot: Pilot, month: str) -> str:
     issued, drafts = pilot.books.issued(month), drafts_of(pilot, month).bills
     has_readings = any(bill.usage.missing < bill.usage.windows for bill in drafts)
     due = still_to_issue(issued, drafts, drafts[0].issued) if has_readings else []
-    reasons = pilot.utility.unposted.get(month, {}) if "utility" in pilot.roles else {}
+    reasons = pilot.utility.refusals(month) if "utility" in pilot.roles else {}
     waiting = pilot.books.not_on_ledger(month)
     unposted = {bill.number: reasons.get(name, "it is waiting") for name, bill in waiting.items()}
     return render_template(

@@ -121,7 +121,7 @@ def test_each_role_has_its_own_pages_and_powers(rig):
 def test_a_fault_in_the_files_is_ill_health_and_is_named(rig):
     client, settings = organiser(rig), rig.path / "community/community.toml"
     settings.write_text(settings.read_text().replace("retail_price = 0.3", 'retail_price = "x"'))
-    rig.pilot.watchers["utility"].look()
+    rig.watchers["utility"].look()
     assert client.get("/health").status_code == 503
     page = client.get(HOME)
     assert page.status_code == 200 and "retail_price" in page.text
