@@ -10,7 +10,7 @@ from typing import Any
 from offchain.cases.case import Case
 from offchain.cases.reading import case_folder, is_network_file, read_case, read_network
 from offchain.cases.settings import read_settings
-from offchain.cases.starter_text import EXAMPLE, settings_text
+from offchain.cases.starter_text import EXAMPLE, held_controls_text, settings_text
 from offchain.cases.starter_traders import Placeholder, placeholders, plants_fit
 from offchain.grid.network import Bus, Network
 from offchain.grid.own_flow import own_flow
@@ -41,6 +41,7 @@ class Origin:
     files: Mapping[str, Path]
     keys: Mapping[str, Any]
     encoding: str | None = None
+    holds_taps: bool = False
 
 
 def new_case(folder: str | Path, network: str | Path | None = None) -> NewCase:
@@ -82,16 +83,37 @@ def network_origin(network: str | Path) -> Origin:
     return Origin({**tables, **named.files}, keys, settings.values.get("encoding"))
 
 
-def copy_network(origin: Origin, folder: Path) -> None:
+def copy_network(
+    network: str | Path, folder: Path, load_share: float, warnings: list[str]
+) -> Origin:
+    """Copy it for a folder that turns its loads off, with taps set for this share of them."""
+    origin = network_origin(network)
     for name, path in origin.files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(path, folder / name)
+    is_opendss = origin.keys.get("file", "").lower().endswith(".dss")
+    return _holding_taps(origin, folder, load_share, warnings) if is_opendss else origin
+
+
+def _holding_taps(origin: Origin, folder: Path, load_share: float, warnings: list[str]) -> Origin:
+    """A file on top of the user's own fixes what the controls move, and turns them off."""
+    keys = origin.keys
+    master = held = folder / keys["file"]
+    scales = keys.get("load_scale", 1) * load_share, keys.get("generation_scale", 1)
+    read = read_network_file(master, *scales, (keys.get("substation_pu"), keys.get("substation")))
+    if not read.holding:
+        return origin
+    while held.exists():
+        held = held.with_name(f"held-{held.name}")
+    held.write_text(held_controls_text(master.name, read.holding), "utf-8")
+    file = held.relative_to(folder).as_posix()
+    warnings.append(f"{file} holds taps and capacitors as set for {load_share:.0%} of the load")
+    return replace(origin, keys={**keys, "file": file}, holds_taps=True)
 
 
 def _write_market(folder: Path, network: str | Path, warnings: list[str]) -> None:
     loaded = read_network(network, warnings.extend)
-    origin = network_origin(network)
-    copy_network(origin, folder)
+    origin = copy_network(network, folder, 1, warnings)
     units = origin_units(folder, origin, loaded)
     keys = {**origin.keys, "load_scale": 0}
     if not plants_fit(units):
@@ -110,8 +132,8 @@ def _write_market(folder: Path, network: str | Path, warnings: list[str]) -> Non
     (folder / "case.toml").write_text(settings_text(keys, origin.encoding), "utf-8")
     unloaded = read_network(folder)
     needs_load, broken = _broken_limits(loaded, unloaded)
-    traders, departures = placeholders(loaded, units, needs_load)
-    warnings += [*departures, *broken, *moved_taps(loaded, unloaded)]
+    traders, departures = placeholders(loaded, units, needs_load, origin.holds_taps)
+    warnings += [*departures, *broken]
     _write_traders(folder, traders)
     _write_tariffs(folder, read_case(folder, without=("tariffs",)), warnings)
 
@@ -150,24 +172,6 @@ def _broken_limits(loaded: Network, unloaded: Network) -> tuple[bool, list[str]]
         for when, broken, outcome in outcomes
         if broken
     ]
-
-
-def moved_taps(loaded: Network, unloaded: Network) -> list[str]:
-    """Regulators settle at the fixed load, of which a new folder has none."""
-    if loaded.conductors is None or unloaded.conductors is None:
-        return []
-    settled = {(each.kind, each.name): each.admittance for each in loaded.conductors.elements}
-    moved = [
-        each.name
-        for each in unloaded.conductors.elements
-        if each.is_branch
-        and settled.get((each.kind, each.name), each.admittance) != each.admittance
-    ]
-    warning = (
-        f"the taps of {listed(moved, most=3)} settle at no load and are held, so voltages differ "
-        "from the feeder's own. To hold other taps, state them in its file and remove the controls"
-    )
-    return [warning] if moved else []
 
 
 def _kw_text(power_w: int) -> str:

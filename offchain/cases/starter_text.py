@@ -1,7 +1,7 @@
 """The files of a new case that are written as text, with their comments."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 _SETTINGS = """\
 # A Peerwatt case. Its bids and prices are synthetic placeholders: replace them with yours.
@@ -44,18 +44,23 @@ _NETWORK_KEYS: Mapping[str, tuple[str, object]] = {
 }
 
 
-def _assignment(key: str, value: object) -> str:
+def assignment(key: str, value: object) -> str:
     return f"{key} = {json.dumps(value, ensure_ascii=False) if isinstance(value, str) else value}"
 
 
 def settings_text(network: Mapping[str, object], encoding: str | None = None) -> str:
     lines = (
-        f"{'' if key in network else '# '}{_assignment(key, network.get(key, example))}".ljust(25)
+        f"{'' if key in network else '# '}{assignment(key, network.get(key, example))}".ljust(25)
         + f"  # {comment}\n"
         for key, (comment, example) in _NETWORK_KEYS.items()
     )
-    general = f"{_assignment('encoding', encoding)}\n" if encoding else ""
+    general = f"{assignment('encoding', encoding)}\n" if encoding else ""
     return _SETTINGS.format(general=general, network="".join(lines))
+
+
+def held_controls_text(master: str, commands: Iterable[str]) -> str:
+    note = "! Taps and capacitors as their controls set them. Edit them as you wish."
+    return "\n".join((f'Redirect "{master}"', note, *commands, ""))
 
 
 EXAMPLE = {

@@ -45,10 +45,11 @@ def _steps(name: str, total_w: int, count: int, low: int, high: int) -> list[Ste
     return [Step(w, price) for w, price in zip(widths_w, prices, strict=True) if w]
 
 
-def _buyer(load: Unit) -> Placeholder:
-    min_w, max_w = (round(load.kw * 1000 * share) for share in (_LEAST_SHARE, _MOST_SHARE))
-    essential = [Step(min_w, _ESSENTIAL_PRICE)] if min_w else []
-    others = _steps(load.name, max_w - min_w, _STEPS - 1, 230_000, 295_000)
+def _buyer(load: Unit, essential_share: float) -> Placeholder:
+    shares = _LEAST_SHARE, essential_share, _MOST_SHARE
+    min_w, essential_w, max_w = (round(load.kw * 1000 * share) for share in shares)
+    essential = [Step(essential_w, _ESSENTIAL_PRICE)] if essential_w else []
+    others = _steps(load.name, max_w - essential_w, _STEPS - 1, 230_000, 295_000)
     steps = *essential, *reversed(others)
     return Placeholder(Bid(load.name, "buy", _UTILITY_SELLS_AT, min_w, steps), load)
 
@@ -140,12 +141,13 @@ def _departures(units: Sequence[Unit]) -> list[str]:
 
 
 def placeholders(
-    network: Network, units: Sequence[Unit], needs_load: bool
+    network: Network, units: Sequence[Unit], needs_load: bool, holds_taps: bool
 ) -> tuple[list[Placeholder], list[str]]:
     """Traders for these units, and warnings of where they depart from them.
 
     Plants are added only where there are none. Among the buyers they would take the load off the
     lines, so on a network that `needs_load` to keep its limits they stand at the sources.
+    Taps that are held suit the whole load, so then each buyer bids high for all of its own.
     """
     loads, plants = _side(units, "load", MAX_BUYERS), _side(units, "plant", MAX_SELLERS)
     warnings, prices = _departures(units), _OWN_PRICES
@@ -158,4 +160,5 @@ def placeholders(
     _check_count("buyers", len(loads), MAX_BUYERS)
     _check_count("sellers", len(plants), MAX_SELLERS)
     named = _named([*loads, *plants])
-    return [_buyer(u) if u.kind == "load" else _seller(u, prices) for u in named], warnings
+    share = 1 if holds_taps else _LEAST_SHARE
+    return [_buyer(u, share) if u.kind == "load" else _seller(u, prices) for u in named], warnings

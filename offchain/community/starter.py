@@ -1,6 +1,5 @@
 """Writing a new community: a small synthetic one, or one on the user's network."""
 
-import json
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,7 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from offchain.cases.reading import read_network
-from offchain.cases.starter import Origin, copy_network, moved_taps, network_origin, origin_units
+from offchain.cases.starter import Origin, copy_network, origin_units
+from offchain.cases.starter_text import assignment
 from offchain.community import profiles, synthetic
 from offchain.community.pool import Reals
 from offchain.community.settings import FILE
@@ -104,8 +104,8 @@ def _write_example(folder: Path) -> int:
 def _write_on_network(folder: Path, network: str | Path, warnings: list[str]) -> int:
     """A member for each load, at half its power on average. Every third has a solar roof."""
     loaded = read_network(network, warnings.extend)
-    origin = network_origin(network)
-    copy_network(origin, folder)
+    # A member's net load swings to both sides of zero, so taps set for the peak would not suit.
+    origin = copy_network(network, folder, 0, warnings)
     loads = _loads_kw(folder, origin, loaded)
     load_kw = np.array(list(loads.values())) / 2
     net = synthetic.net_kwh(JUNE, load_kw, 5 * load_kw * (np.arange(len(loads)) % 3 == 0))
@@ -116,9 +116,6 @@ def _write_on_network(folder: Path, network: str | Path, warnings: list[str]) ->
     ]
     about = "The members and their readings are synthetic."
     _write(folder, "New community", about, rows, JUNE, net, {**origin.keys, "load_scale": 0})
-    if loaded.phases == 3 and "file" in origin.keys:
-        unloaded = read_network_file(folder / origin.keys["file"], load_scale=0)
-        warnings += moved_taps(loaded, unloaded.network)
     return len(rows)
 
 
@@ -171,10 +168,6 @@ def _write(
     table = ([row[at] for at in used] for row in rows)
     write_csv(folder / "members.csv", [_HEADER[at] for at in used], table)
     write_meters(folder / "meters.csv", [str(row[0]) for row in rows], windows, net_kwh)
-    keys = "".join(f"{key} = {_toml(value)}\n" for key, value in network_keys.items())
+    keys = "".join(f"{assignment(key, value)}\n" for key, value in network_keys.items())
     text = _SETTINGS.format(name=name, about=about) + (keys and f"\n[network]\n{keys}")
     (folder / FILE).write_text(text, "utf-8")
-
-
-def _toml(value: object) -> str:
-    return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else str(value)

@@ -1,6 +1,8 @@
 """A network's limits, their names, and how far a power flow is past each."""
 
+from collections import defaultdict
 from collections.abc import Collection
+from functools import cached_property
 from math import sqrt
 
 import numpy as np
@@ -73,6 +75,24 @@ class Limits:
         if len(circles := self._circles):
             directions[..., circles] = np.exp(-1j * np.angle(readings[..., circles]))
         return directions
+
+    @cached_property
+    def ratings(self) -> list[str]:
+        """`names` for a reader, to whom a transformer's currents on its sides are one rating.
+
+        As on a nameplate, that is "transformer 0-4: 4.619 A / 230.94 A".
+        """
+        sides: dict[str, dict[str, None]] = defaultdict(dict)
+        for name in self.names:
+            if name.startswith("transformer ") and name.endswith(" A"):
+                label, _, amperes = name.rpartition(": ")
+                sides[label][amperes] = None
+        joined = {
+            f"{label}: {amperes}": f"{label}: {' / '.join(every)}"
+            for label, every in sides.items()
+            for amperes in every
+        }
+        return [joined.get(name, name) for name in self.names]
 
     def named(self, chosen: Flags) -> tuple[str, ...]:
         return tuple(dict.fromkeys(self.names[at] for at in chosen.nonzero()[0].tolist()))

@@ -1,5 +1,7 @@
 """A network's power flow with its own loads, and the limits that it breaks."""
 
+from itertools import compress
+
 from offchain.grid.flow import Flow
 from offchain.grid.model import model_of
 from offchain.grid.network import Network
@@ -9,7 +11,8 @@ def own_flow(network: Network) -> tuple[Flow, tuple[str, ...]]:
     """With no trade and no capacitor bank on. The names are those of the broken limits."""
     model = model_of(network)
     state = model.solve(model.circuit.spread({}))
-    return model.flow(state), model.limits.named(model.limits.excess_at(state) > 1)
+    broken = compress(model.limits.ratings, model.limits.excess_at(state) > 1)
+    return model.flow(state), tuple(dict.fromkeys(broken))
 
 
 def flow_json(flow: Flow) -> dict[str, object]:

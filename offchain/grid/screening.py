@@ -42,9 +42,6 @@ class Screening:
     def violated(self) -> Flags:
         return np.asarray(self.unsolved | self.broken.any(axis=1))
 
-    def broken_in(self, window: int) -> tuple[str, ...]:
-        return tuple(self.names[at] for at in np.flatnonzero(np.unpackbits(self.broken[window])))
-
     @property
     def counts(self) -> dict[str, int]:
         """How many windows break each limit that any breaks, the commonest first."""
@@ -81,9 +78,9 @@ class _Judge:
         self._limits = limits = model.limits
         gauges, sums = limits.gauges, limits.gauges.sums
         count = len(gauges.orders)
-        self.names = tuple(dict.fromkeys(limits.names))
+        self.names = tuple(dict.fromkeys(limits.ratings))
         numbers = {name: at for at, name in enumerate(self.names)}
-        self._name = np.array([numbers[name] for name in limits.names], np.intp)
+        self._name = np.array([numbers[name] for name in limits.ratings], np.intp)
         term = sums.indices[sums.indptr[:-1]]
         self._sized = np.flatnonzero(gauges.orders[term] == 1)
         self._others = np.flatnonzero(gauges.orders[term] != 1)

@@ -41,7 +41,8 @@ class Unit:
 class NetworkFile:
     """A file's live network. `aliases` pairs the labels that it gives buses with their names.
 
-    `files` are those that were read, the one that was named first.
+    `files` are those that were read, the one that was named first. `holding` are OpenDSS
+    commands that fix its taps and capacitors where their controls have left them.
     """
 
     network: Network
@@ -50,6 +51,7 @@ class NetworkFile:
     aliases: tuple[tuple[str, str], ...]
     units: tuple[Unit, ...] = ()
     files: tuple[Path, ...] = field(default=(), compare=False)
+    holding: tuple[str, ...] = ()
 
 
 def left_out(dead: Collection[str], units: Iterable[Unit]) -> str:

@@ -1,3 +1,4 @@
+import tomllib
 from decimal import Decimal
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import pytest
 from offchain.cases.starter import new_case
 from offchain.community.starter import new_community
 from offchain.errors import InputError
+from offchain.networks import read_network_file
 from tests.community.folders import column, share
 
 
@@ -26,15 +28,41 @@ def test_a_new_community_shares_with_no_warning(tmp_path, network):
         new_community(tmp_path / "new")
 
 
-def test_members_keep_the_phases_of_their_loads_and_moved_taps_are_told(tmp_path):
+def test_members_keep_the_phases_of_their_loads(tmp_path):
     pytest.importorskip("dss")
     feeder = Path(__file__).parents[1] / "data/feeders/opendss/regulated.dss"
-    made = new_community(tmp_path / "new", feeder)
+    new_community(tmp_path / "new", feeder)
     members = pd.read_csv(tmp_path / "new/members.csv", dtype=str).set_index("member")["phases"]
     assert members[["mfar.1", "mfar.3"]].tolist() == ["1", "3"]
     assert share(tmp_path / "new", last="2026-06-01")["grid"]["windows"] == 96
-    for warnings in (made.warnings, new_case(tmp_path / "case", feeder).warnings):
-        assert "the taps of 'r1', 'r2', 'r3' settle at no load" in "".join(warnings)
+
+
+@pytest.mark.parametrize(("new", "load_share"), [(new_case, 1), (new_community, 0)])
+def test_taps_and_capacitors_stay_where_the_load_puts_them(tmp_path, new, load_share):
+    def admittances(path, load_scale):
+        elements = read_network_file(path, load_scale).network.conductors.elements
+        return {(each.kind, each.name): each.siemens for each in elements}
+
+    feeder = tmp_path / "my feeder.dss"
+    text = (Path(__file__).parents[1] / "data/feeders/opendss/regulated.dss").read_text()
+    feeder.write_text(
+        text.replace("onsetting=300 offsetting=-400", "onsetting=200 offsetting=-450")
+    )
+    assert "held-network.dss holds" in "".join(new(tmp_path / "new", feeder).warnings)
+    (settings,) = (tmp_path / "new").glob("*.toml")
+    keys = tomllib.loads(settings.read_text())["network"]
+    held = admittances(tmp_path / "new" / keys["file"], keys["load_scale"])
+    wanted, other = admittances(feeder, load_share), admittances(feeder, 1 - load_share)
+    for key in (("transformer", "r1"), ("capacitor", "bank")):
+        assert other[key] != pytest.approx(wanted[key])
+    for key, siemens in wanted.items():
+        assert held[key] == pytest.approx(siemens, rel=1e-9)
+
+
+def test_buyers_behind_held_taps_bid_above_the_utility_for_all_of_their_load(tmp_path):
+    new_case(tmp_path / "new", Path(__file__).parents[1] / "data/feeders/opendss/regulated.dss")
+    bids = pd.read_csv(tmp_path / "new/bids.csv").query("trader == 'm1' and price > 0.3")
+    assert bids["kw"].tolist() == [900 * 0.9]
 
 
 def simbench_like(path, profile="H0"):

@@ -67,6 +67,7 @@ def assemble(facts: Facts, file: str) -> NetworkFile:
         (),
         tuple(unit for unit in units if unit.bus in live),
         tuple(Path(file).parent / name for name in facts.files),
+        tuple(facts.holding),
     )
 
 

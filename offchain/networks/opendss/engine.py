@@ -6,6 +6,7 @@ It is a process of its own because OpenDSS keeps global state and can crash or h
 import json
 import os
 import sys
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import astuple
 from pathlib import Path
@@ -19,9 +20,15 @@ from offchain.networks.opendss.facts import BusFacts, Facts, Request
 from offchain.networks.opendss.parts import linear_parts
 from offchain.networks.opendss.script import UNMODELLED_REMEDY, Script
 from offchain.networks.opendss.vocabulary import UNMODELLED
+from offchain.networks.opendss.words import Word
 from offchain.tables.findings import cause, listed, quoted
 
 _MOST_MEMORY_BYTES = 4 * 2**30
+# Each control's property that names what it moves, the classes of that, and what moves in it.
+_CONTROLS = {
+    "regcontrol": ("transformer", ("Transformer", "AutoTrans"), "taps"),
+    "capcontrol": ("capacitor", ("Capacitor",), "states"),
+}
 _CONTROLS_HUNT = 485  # OpenDSS's number for "Max Control Iterations Exceeded"
 
 
@@ -70,6 +77,17 @@ def _settle(circuit: Any, file: str, warnings: list[str]) -> None:
         remedy = "Check the units of loads and impedances, or set load_scale in case.toml."
         raise InputError(Fault("OpenDSS finds no power flow for the fixed load", remedy, file))
     DSS.Text.Command = "set controlmode=off tolerance=1e-10"
+
+
+def _holding(circuit: Any) -> Iterator[str]:
+    for kind, (target, classes, setting) in _CONTROLS.items():
+        controls = [(c.Name, c.Properties[target].Val) for c in devices.in_service(circuit, kind)]
+        for control, name in controls:
+            for element in (f"{each}.{name}" for each in classes):
+                if circuit.SetActiveElement(element) >= 0:
+                    value = circuit.ActiveCktElement.Properties[setting].Val.strip("[], ")
+                    yield f"Edit {Word('', element)} {setting}=[{value}]"
+            yield f"Disable {Word('', control)}"
 
 
 def _hold_loads(circuit: Any, warnings: list[str]) -> bool:
@@ -132,6 +150,7 @@ def _read(request: Request, script: Script) -> Facts:
         solved,
         warnings,
         [path.relative_to(script.files.root).as_posix() for path in script.files.read],
+        list(_holding(circuit)),
     )
 
 

@@ -72,7 +72,10 @@ class BusFacts(NamedTuple):
 
 
 class Facts(NamedTuple):
-    """`solved` says that the buses' volts are a power flow of just these parts and draws."""
+    """`solved` says that the buses' volts are a power flow of just these parts and draws.
+
+    `holding` are the commands that would fix taps and capacitors where their controls left them.
+    """
 
     buses: list[BusFacts]
     parts: list[Part]
@@ -82,3 +85,4 @@ class Facts(NamedTuple):
     solved: bool
     warnings: list[str]
     files: list[str]
+    holding: list[str]
