@@ -1,20 +1,30 @@
-"""A month of 40 members on standing orders: its disk, and its last window against its first.
+"""A year of 40 members on standing orders: its disk, and its last window against its first.
+
+A month is really traded. It is then aged to a year's size: the market's storage trie gets the
+other months' slots, and each growing table gets copies of the month's rows, dated before block 0.
 
 The members and their orders are those of `ieee33`. Its network is left out, since an approval
 takes the same time on any day. Each timed window is the oracle's work, and the index's after it.
 """
 
+import random
 import shutil
+import sqlite3
 import statistics
 import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from functools import partial
+from itertools import product
 from pathlib import Path
+
+from eth_typing import Address
 
 from ledger_ui.explorer.app import Source, create_app
 from offchain import api
+from offchain.chain.embedded import EmbeddedChain
 from offchain.chain.keys import load_key
 from offchain.ledger.index import Index
 from offchain.ledger.location import Location
@@ -31,8 +41,19 @@ YEAR_WINDOWS = 35_040
 YOUNG_WINDOWS = 24  # Enough to fill every page.
 GROWTH_TARGET = 1.3
 YEAR_TARGET_MB = 1000
-REPEATS = 15
+REPEATS = 41
 FUNDS = 10**10
+SLOTS_A_WINDOW = 2
+GROWING = {
+    "chain.sqlite": "blocks transactions receipts logs accounts storage",
+    "index.sqlite": "blocks transactions events windows results bids lines days",
+}
+PAGES = {
+    "list of windows": "/windows",
+    "window": "/windows/{newest}",
+    "member": "/accounts/{member}",
+    "statement": "/accounts/{member}/statement",
+}
 
 
 class _Community:
@@ -55,11 +76,10 @@ class _Community:
             self.oracle.settle(timetable, start, bids)
         self.index.read(lambda view: view.tip)
 
-    def browse(self) -> None:
-        newest, own = self.market.view("window_count"), f"/accounts/{self.member}"
-        for path in ("/windows", f"/windows/{newest}", own, f"{own}/statement"):
-            if self.browser.get(path).status_code != 200:
-                raise RuntimeError(f"{path} cannot be shown.")
+    def browse(self, path: str) -> None:
+        newest = self.index.read(lambda view: view.window_count())
+        if self.browser.get(path.format(newest=newest, member=self.member)).status_code != 200:
+            raise RuntimeError(f"{path} cannot be shown.")
 
 
 def measure(quick: bool) -> Iterator[Figure]:
@@ -73,10 +93,51 @@ def measure(quick: bool) -> Iterator[Figure]:
         with ExitStack() as stack:
             _Community(old, stack).trade(windows - YOUNG_WINDOWS)
         yield _disk(young, old, windows)
-        with ExitStack() as stack:
-            both = _Community(young, stack), _Community(old, stack)
-            yield _growth(f"Window {windows:,} of 40 members", _Community.trade, *both)
-            yield _growth("Four of the explorer's pages by then", _Community.browse, *both)
+        copies = 1 if quick else -(-YEAR_WINDOWS // windows) - 1
+        month = shutil.copytree(old, Path(name, "month"))
+        _age(old, windows, copies)
+        yield from _compare(young, month, old, (1 + copies) * windows)
+
+
+def _compare(young: Path, month: Path, old: Path, windows: int) -> Iterator[Figure]:
+    with ExitStack() as stack:
+        first, later, last = (_Community(folder, stack) for folder in (young, month, old))
+        what = f"A window of 40 members, at the size of {windows:,}"
+        yield _growth(what, _Community.trade, first, last)
+        for page, path in PAGES.items():
+            browse = partial(_Community.browse, path=path)
+            yield _growth(f"The explorer's {page} page by then", browse, first, last)
+        # A statement has a row for each day of its month. These two have as many.
+        later.trade(REPEATS)
+        browse = partial(_Community.browse, path=PAGES["statement"])
+        yield _growth("That page, with equal rows", browse, later, last, when="before ageing")
+
+
+def _age(folder: Path, windows: int, copies: int) -> None:
+    with open_ledger(Location(folder)) as ledger:
+        market = Address(bytes.fromhex(ledger.market.address[2:]))
+        first = ledger.market.status(2).opened_block  # Only windows are mined from here on.
+    with closing(EmbeddedChain(folder / "chain.sqlite")) as chain, chain.mining() as draft:
+        chance = random.Random(0)
+        for _ in range(SLOTS_A_WINDOW * windows * copies):
+            draft.state.set_storage(market, chance.getrandbits(256), windows)
+    for file, tables in GROWING.items():
+        with closing(sqlite3.connect(folder / file)) as db, db:
+            for table, copy in product(tables.split(), range(1, copies + 1)):
+                columns = [row[1] for row in db.execute(f"PRAGMA table_info({table})")]
+                block = "block" if "block" in columns else "number"
+                cells = ", ".join(_copied(column, copy) for column in columns)
+                rows = f"SELECT {cells} FROM {table} WHERE {block} BETWEEN ? AND ?"
+                db.execute(f"INSERT INTO {table} {rows}", (first, draft.number - 1))
+
+
+def _copied(column: str, copy: int) -> str:
+    """A copied row's cell, in SQL."""
+    if column in ("block", "number", "window"):
+        return f"{column} - {copy * 10**6}"
+    if column == "day":
+        return f"day - {copy * 366}"
+    return "randomblob(32)" if column in ("hash", "transaction_hash", "topic1") else column
 
 
 def _found(folder: Path) -> None:
@@ -103,7 +164,9 @@ def _disk(young: Path, old: Path, windows: int) -> Figure:
     )
 
 
-def _growth(what: str, work: Callable[[_Community], None], *both: _Community) -> Figure:
+def _growth(
+    what: str, work: Callable[[_Community], None], *both: _Community, when: str = "on the first day"
+) -> Figure:
     """They take turns, so that the machine's pace falls on both."""
     times: list[list[float]] = [[], []]
     for _ in range(REPEATS):
@@ -114,8 +177,8 @@ def _growth(what: str, work: Callable[[_Community], None], *both: _Community) ->
     early, late = map(statistics.median, times)
     return Figure(
         what,
-        f"{late:.3f} s of CPU",
-        f"{early:.3f} s, on the first day",
+        f"{1000 * late:.1f} ms of CPU",
+        f"{1000 * early:.1f} ms, {when}",
         f"{late / early:.2f} times",
         f"within {GROWTH_TARGET} times",
         late / early <= GROWTH_TARGET,

@@ -107,10 +107,11 @@ class History:
     ) -> list[Log]:
         """SQL picks by one column alone, so that a change to any other meets the checksum."""
         wanted = {n: topic for n, topic in enumerate(topics) if topic is not None}
-        keys = ((f"topic{n}", wanted[n]) for n in INDEXED_TOPICS if n in wanted)
-        column, key = next(keys, ("address", address))
+        keys = [(f"topic{n}", wanted[n]) for n in INDEXED_TOPICS if n in wanted]
+        blocks = min(first, LAST_NUMBER), min(last, LAST_NUMBER)
+        column, key = self._rarest(keys, blocks) if keys else ("address", address)
         where = f"{column} = ? AND block BETWEEN ? AND ?"
-        logs = self._logs(column, where, key, min(first, LAST_NUMBER), min(last, LAST_NUMBER))
+        logs = self._logs(column, where, key, *blocks)
         # A checksum cannot show a row that a damaged index hides. A second index can.
         query = f"SELECT count(*) FROM logs INDEXED BY logs_by_transaction WHERE {where}"
         for block, count in Counter(log.block for log in logs).items():
@@ -122,6 +123,21 @@ class History:
             if log.address == checksummed(address)
             and all(log.topics[n : n + 1] == (topic,) for n, topic in wanted.items())
         ]
+
+    def _rarest(self, keys: list[tuple[str, bytes]], blocks: tuple[int, int]) -> tuple[str, bytes]:
+        """The column and topic with the fewest logs, found without counting the common ones out.
+
+        A member that bids in every window has a year of logs, and few of them set its order.
+        """
+        most = 16
+        while len(keys) > 1:
+            for column, topic in keys:
+                query = f"SELECT 1 FROM logs INDEXED BY logs_by_{column} WHERE {column} = ?"
+                query += " AND block BETWEEN ? AND ? LIMIT 1 OFFSET ?"
+                if not self._store.rows(query, topic, *blocks, most):
+                    return column, topic
+            most *= 4
+        return keys[0]
 
     def _logs(self, index: str, where: str, *values: object) -> list[Log]:
         query = f"SELECT * FROM logs INDEXED BY logs_by_{index} WHERE {where}"

@@ -74,7 +74,7 @@ class StoredState:
     ) -> bytes:
         """Store the next block's changes to this state, whose root is `root`. Gives the new one.
 
-        What the block only read goes through the tries too, unchanged, so that it is checked.
+        What the block only read is looked up in the tries too, so that it is checked.
         """
         changed = dict(accounts)
         for address, storage_root in self._write_storage({**self._words, **words}).items():
@@ -111,16 +111,17 @@ class StoredState:
         if not leaves:
             return root
         place = "FROM trie WHERE address = ? AND path = ?"
-        trie = Trie(root, functools.partial(self._store.value, f"SELECT node {place}", owner))
+        read = functools.partial(self._store.value, f"SELECT node {place}", owner)
+        trie = Trie(root, read, self._store.recent_nodes)
         name = f"the storage of 0x{owner.hex()}" if owner else "the table of accounts"
         hashed = {keccak(key): values for key, values in leaves.items()}
         try:
-            root = trie.update({key: new for key, (_, new) in hashed.items()})
+            # A block must not build on a row that the last state root does not vouch for.
+            if any(trie.get(key) != old for key, (old, _) in hashed.items()):
+                raise self._store.damaged(f"{name} does not match the state root")
+            root = trie.update({key: new for key, (old, new) in hashed.items() if new != old})
         except BrokenTrie as error:
             raise self._store.damaged(f"the trie of {name} is broken at '{error}'") from None
-        # A block must not build on a row that the last state root does not vouch for.
-        if trie.replaced != {key: old for key, (old, _) in hashed.items() if old}:
-            raise self._store.damaged(f"{name} does not match the state root")
         nodes = trie.written.items()
         self._store.change(f"DELETE {place}", [(owner, path) for path, node in nodes if not node])
         kept = [(owner, path, node) for path, node in nodes if node]

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from offchain.chain.embedded.checksums import Row
+from offchain.chain.embedded.trie import RecentNodes
 from offchain.chain.interface import ChainError
 from offchain.chain.new_files import write_new
 
@@ -63,6 +64,7 @@ class Store:
         self._connection = connection
         self._lock = threading.RLock()
         self.name = name
+        self.recent_nodes = RecentNodes()  # For whoever has the `turn`.
         self._folder: Path | None = None
         self._path: Path | None = None
         self._reader: Store | None = None

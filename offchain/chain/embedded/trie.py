@@ -5,7 +5,7 @@ it keeps every old one. This one visits a node once a block, and files it by its
 only the newest state takes room. The roots are the same. No key may be the start of another.
 """
 
-from collections import defaultdict
+from collections import OrderedDict, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from rlp.codec import encode_raw, length_prefix
 
 # A parent holds a child's hash or, if that is no shorter, the child itself as a list.
 Reference = bytes | list[Any]
+KEPT_NODES = 4096  # Several times what a window of 40 members walks in a year-old trie.
 
 
 class Leaf(NamedTuple):
@@ -39,37 +40,73 @@ class BrokenTrie(Exception):
     """A stored node is missing, or is not the one that its parent names."""
 
 
+class RecentNodes:
+    """The nodes last used, by hash, each with its encoding.
+
+    The trie deepens as the ledger ages, but one block mostly walks the paths of the block before.
+    """
+
+    def __init__(self) -> None:
+        self._nodes: OrderedDict[bytes, tuple[bytes, Node]] = OrderedDict()
+
+    def find(self, node_hash: bytes) -> tuple[bytes, Node] | None:
+        if found := self._nodes.get(node_hash):
+            self._nodes.move_to_end(node_hash)
+        return found
+
+    def keep(self, node_hash: bytes, encoded: bytes, node: Node) -> None:
+        self._nodes[node_hash] = encoded, node
+        if len(self._nodes) > KEPT_NODES:
+            self._nodes.popitem(last=False)
+
+
 class Trie:
     """Paths are strings of hexadecimal digits, and `read` gives the stored node at a path."""
 
-    def __init__(self, root: bytes, read: Callable[[str], bytes | None]) -> None:
-        self._root = root
+    def __init__(
+        self, root: bytes, read: Callable[[str], bytes | None], recent: RecentNodes | None = None
+    ) -> None:
+        self._root: Reference = b"" if root == BLANK_ROOT_HASH else root
         self._read = read
+        self._recent = recent or RecentNodes()
         self._stored: dict[str, bytes | None] = {}
         self.written: dict[str, bytes | None] = {}
         """The nodes to store by path, with `None` for those to drop."""
-        self.replaced: dict[bytes, bytes] = {}
-        """What the changed keys held before."""
+
+    def get(self, key: bytes) -> bytes:
+        """What the key holds before `update`, or nothing."""
+        path, depth, reference = key.hex(), 0, self._root
+        while reference:
+            if isinstance(reference, list):
+                node = _node(reference)
+            else:
+                _, node = self._recent.find(reference) or self._load(reference, path[:depth])
+            if isinstance(node, Branch):
+                reference, depth = node.children[int(path[depth], 16)], depth + 1
+            elif node is None or not path.startswith(node.path, depth):
+                break
+            elif isinstance(node, Leaf):
+                return node.value
+            else:
+                reference, depth = node.child, depth + len(node.path)
+        return b""
 
     def update(self, changes: Mapping[bytes, bytes]) -> bytes:
         """Set the keys, drop those given an empty value, and return the new root."""
-        top = self._take(b"" if self._root == BLANK_ROOT_HASH else self._root, "")
-        top = self._apply(top, "", {key.hex(): value for key, value in changes.items()})
+        paths = {key.hex(): value for key, value in changes.items()}
+        top = self._apply(self._take(self._root, ""), "", paths)
         if top is None:
             return BLANK_ROOT_HASH
-        encoded = self.written[""] = _encode(top)
+        root = self._store(top, _encode(top), "")
         self.written = {p: n for p, n in self.written.items() if n != self._stored.get(p)}
-        return keccak(encoded)
+        return root
 
     def _apply(self, node: Node, place: str, changes: dict[str, bytes]) -> Node:
         """Make the changes, whose keys are whole paths, below the node at `place`."""
         if not changes:
             return node
         if isinstance(node, Leaf):
-            key = place + node.path
-            if key in changes:
-                self.replaced[bytes.fromhex(key)] = node.value
-            changes = {key: node.value} | changes
+            changes = {place + node.path: node.value} | changes
             node = None
         if node is None:
             changes = {key: value for key, value in changes.items() if value}
@@ -78,7 +115,7 @@ class Trie:
         return self._fork(node, place, changes)
 
     def _fork(self, node: Extension | Branch | None, place: str, changes: dict[str, bytes]) -> Node:
-        children: list[Reference] = node.children if isinstance(node, Branch) else [b""] * 16
+        children: list[Reference] = [*node.children] if isinstance(node, Branch) else [b""] * 16
         opened: dict[str, Node] = {}
         if isinstance(node, Extension) and len(node.path) > 1:
             opened[node.path[0]] = Extension(node.path[1:], node.child)
@@ -111,22 +148,29 @@ class Trie:
             return _node(reference)
         if not reference:
             return None
-        encoded = self.written.get(place)
-        if encoded is None:
-            encoded = self._stored[place] = self._read(place)
-        if not isinstance(encoded, bytes) or keccak(encoded) != reference:
-            raise BrokenTrie(place)
+        encoded, node = self._recent.find(reference) or self._load(reference, place)
+        if self.written.get(place) is None:
+            self._stored[place] = encoded
         self.written[place] = None
-        return _decode(encoded)
+        return node
+
+    def _load(self, node_hash: bytes, place: str) -> tuple[bytes, Node]:
+        encoded = self.written.get(place) or self._read(place)
+        if not isinstance(encoded, bytes) or keccak(encoded) != node_hash:
+            raise BrokenTrie(place)
+        self._recent.keep(node_hash, encoded, node := _decode(encoded))
+        return encoded, node
 
     def _put(self, node: Node, place: str) -> Reference:
         if node is None:
             return b""
         encoded = _encode(node)
-        if len(encoded) < 32:
-            return _fields(node)
+        return _fields(node) if len(encoded) < 32 else self._store(node, encoded, place)
+
+    def _store(self, node: Node, encoded: bytes, place: str) -> bytes:
         self.written[place] = encoded
-        return keccak(encoded)
+        self._recent.keep(node_hash := keccak(encoded), encoded, node)
+        return node_hash
 
 
 def list_root(items: Sequence[bytes]) -> bytes:
@@ -138,14 +182,13 @@ def list_root(items: Sequence[bytes]) -> bytes:
 def _encode(node: Leaf | Extension | Branch) -> bytes:
     """A node's RLP. Most are branches of hashes, on which the library is several times slower."""
     if isinstance(node, Branch):
-        items = [_encode_reference(child) if child else b"\x80" for child in node.children]
+        items = [
+            b"\x80" if not child else b"\xa0" + child if type(child) is bytes else encode_raw(child)
+            for child in node.children
+        ]
         body = b"".join(items) + b"\x80"
         return bytes(length_prefix(len(body), 0xC0)) + body
     return bytes(encode_raw(_fields(node)))
-
-
-def _encode_reference(child: Reference) -> bytes:
-    return b"\xa0" + child if isinstance(child, bytes) else bytes(encode_raw(child))
 
 
 def _decode(encoded: bytes) -> Node:

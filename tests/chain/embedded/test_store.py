@@ -7,10 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from offchain.chain.embedded import EmbeddedChain, mining, store
+from offchain.chain.embedded import EmbeddedChain, history, mining, store
 from offchain.chain.interface import ChainError
 from tests.chain.embedded.faults import execute, file_size_limit
-from tests.chain.embedded.probe import STEPPED, Probe, key
+from tests.chain.embedded.probe import PUT, STEPPED, Probe, key
 
 FORK = multiprocessing.get_context("fork")
 
@@ -253,6 +253,21 @@ def test_a_changed_log_is_not_passed_over_as_another_contracts(path, chain, prob
     execute(path, "UPDATE logs SET address = zeroblob(20)")
     with pytest.raises(ChainError, match="log 0 of block 2 has changed"):
         chain.logs(probe.address, 0, 2, [STEPPED])
+
+
+def test_a_rare_event_is_found_without_reading_its_subjects_other_logs(chain, probe, monkeypatch):
+    chain.send([probe.call("put", 7, 1), probe.call("step", 0)])
+    chain.send([probe.call("put", 8, 1) for _ in range(40)])
+    read = []
+    monkeypatch.setattr(history, "is_intact", lambda row: read.append(row) or True)
+    for topics, found in [
+        ((STEPPED, (8).to_bytes(32)), 0),
+        ((PUT, (7).to_bytes(32)), 1),
+        ((PUT, (8).to_bytes(32)), 40),
+    ]:
+        read.clear()
+        assert len(chain.logs(probe.address, 0, chain.head(), topics)) == found
+        assert len(read) == max(found, 1)
 
 
 def test_a_missing_ledger_is_not_made_unless_asked(path):
