@@ -5,6 +5,8 @@ from datetime import UTC, datetime
 from decimal import ROUND_HALF_UP, Context, Decimal
 from typing import Any
 
+from markupsafe import Markup
+
 from contracts.money import WATT_SECONDS_PER_KWH
 from offchain.ledger.index.figures import Figures
 from offchain.units import counted, decimal_text, kilowatts
@@ -67,6 +69,16 @@ def grouped(number: str | float, least: int = 0, most: int = 6) -> str:
     return f"{whole}.{fraction}" if fraction else whole
 
 
+def aligned(number: str | float | None, least: int, most: int) -> Markup:
+    """In a table, the styles pad it with faint zeros to `most`, so that decimal points line up."""
+    if number is None:
+        return Markup('<span class="faint">\N{EN DASH}</span>')
+    text = grouped(number, least, most)  # Only digits and signs, which need no escaping.
+    _, point, fraction = text.partition(".")
+    style = f"num pad-{most - len(fraction)}{'' if point else ' whole'}"
+    return Markup(f'<span class="{style}">{text}</span>')
+
+
 def clock(iso: str) -> str:
     """A moment, with its seconds only where it has any."""
     return f"{iso[:10]} {iso[11:19].removesuffix(':00')}"
@@ -99,4 +111,4 @@ def visible(text: str) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
-FILTERS = (clock, counted, duration, grouped, label, period_name, visible)
+FILTERS = (aligned, clock, counted, duration, grouped, label, period_name, visible)

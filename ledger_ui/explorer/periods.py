@@ -70,8 +70,9 @@ def by_period(runs: Sequence[Run], length: int) -> list[Data]:
 
 
 def added_up(runs: Sequence[Run]) -> Data:
+    figures = Figures(*map(sum, zip(*(vars(run.figures).values() for run in runs), strict=True)))
     sums = Sums(*map(sum, zip(*(vars(run.sums).values() for run in runs), strict=True)))
-    return totals(sum((run.figures for run in runs), Figures()), sums)
+    return totals(figures, sums)
 
 
 def totals(figures: Figures, sums: Sums) -> Data:

@@ -1,9 +1,9 @@
 """The questions that an index answers. None costs more as the ledger grows."""
 
+import operator
 import sqlite3
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from itertools import zip_longest
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from offchain.ledger.client import MarketClient
@@ -27,6 +27,23 @@ from offchain.market.types import Step
 Row = TypeVar("Row")
 _LAST = 2**63 - 1
 _OWN = "account = (SELECT number FROM accounts WHERE address = ?)"
+
+
+def _standing(mark: str) -> str:
+    """An account's line number, figures and sums at a row of `days`. Before line 1 all are 0."""
+    figures = (f"{mark}.{name}" for name in FIGURES.split(", "))
+    sums = (
+        f"CASE {mark}.line WHEN 0 THEN 0 ELSE {mark}_line.{name} END" for name in SUMS.split(", ")
+    )
+    return ", ".join((f"{mark}.line", *figures, *sums))
+
+
+_RUNS = f"""
+SELECT a.day, {_standing("a")}, {_standing("b")} FROM days a
+LEFT JOIN days b ON b.account = a.account AND b.number = a.number + 1
+LEFT JOIN lines a_line ON a_line.account = a.account AND a_line.number = a.line
+LEFT JOIN lines b_line ON b_line.account = a.account AND b_line.number = b.line
+WHERE a.{_OWN} AND a.day BETWEEN ? AND ? ORDER BY a.day, a.number"""
 
 
 class BlockRow(NamedTuple):
@@ -267,18 +284,16 @@ class View:
 
     def runs(self, account: str, days: range) -> list[Run]:
         """By day, and then in the ledger's order."""
-        query = f"SELECT number, day FROM days WHERE {_OWN} AND day BETWEEN ? AND ?"
         runs = []
-        for number, day in self._all(f"{query} ORDER BY day", account, days.start, days.stop - 1):
-            marks = self._between("days", f"line, {FIGURES}", number, number + 1, account)
-            now = [] if marks[1:] else [self.count_of(account, "lines")]
-            now += self._latest("totals", FIGURES, account) if now else marks[1]
-            (first, *before), (last, *after) = _amounts(marks[0]), _amounts(now)
-            sums = (self._between("lines", SUMS, n, n, account) or [()] for n in (first, last))
-            moved = Sums(*_gained(*(_amounts(row) for (row,) in sums)))
-            runs.append(
-                Run(day, range(first + 1, last + 1), Figures(*_gained(before, after)), moved)
-            )
+        for day, *cells in self._all(_RUNS, account, days.start, days.stop - 1):
+            began, ended = cells[: len(cells) // 2], cells[len(cells) // 2 :]
+            if ended[0] is None:  # The account's newest run is still growing.
+                figures, sums = vars(self.totals_of(account)), vars(self.sums(account))
+                ended = [self.count_of(account, "lines"), *figures.values(), *sums.values()]
+            began, ended = _amounts(began), _amounts(ended)
+            _, *gained = map(operator.sub, ended, began)
+            lines, split = range(began[0] + 1, ended[0] + 1), len(FIGURES.split())
+            runs.append(Run(day, lines, Figures(*gained[:split]), Sums(*gained[split:])))
         return runs
 
     def _latest(self, table: AccountTable, columns: str, account: str) -> list[int]:
@@ -314,10 +329,6 @@ def _amounts(values: Iterable[Any]) -> list[int]:
         return [int(value) for value in values]
     except (TypeError, ValueError) as error:
         raise Damaged("an amount in the index is not a number") from error
-
-
-def _gained(before: list[int], after: list[int]) -> list[int]:
-    return [new - old for old, new in zip_longest(before, after, fillvalue=0)]
 
 
 def _outcome(steps: list[list[int]] | None, **fields: Any) -> Outcome:
