@@ -16,7 +16,7 @@ from offchain.ledger.location import Location
 from offchain.ledger.opening import choose_form, complete, connect, deploy_at, find_market
 from offchain.parties import accounts, billing
 from offchain.parties.billing import Charge, Posting
-from offchain.parties.file_names import file_stem
+from offchain.parties.file_names import key_stem
 from offchain.tables.findings import Warn
 from offchain.units import MILLION
 
@@ -66,7 +66,7 @@ class Participants:
 
     def trader(self, name: str) -> LocalAccount:
         if name not in self._traders:
-            self._traders[name] = throwaway_key(self._keys / f"trader-{file_stem(name)}.json")
+            self._traders[name] = throwaway_key(self._keys / f"trader-{key_stem(name)}.json")
         return self._traders[name]
 
     def prepare(self, limits_w: Mapping[str, int], locks: Mapping[str, int], utility: int) -> None:
