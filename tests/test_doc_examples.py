@@ -1,4 +1,8 @@
-"""The manual's examples run as they stand. Those that need a server or a key are only parsed."""
+"""The manual's examples run as they stand.
+
+Those that need a server or a key are only parsed here. `live/test_walk_through.py` runs those of
+the parties.
+"""
 
 import re
 import shlex
