@@ -115,6 +115,11 @@ _READS: dict[str, tuple[Callable[..., Data], Data]] = {
                     "kwh:number? net:money?"
                 )
             ],
+            sat_out=[
+                _shape(
+                    "start:whole time:time end:time windows:whole side:side cause:text reason:text"
+                )
+            ],
         ),
     ),
     "/bills": (

@@ -5,6 +5,7 @@ from functools import lru_cache
 from itertools import islice, takewhile
 from typing import Any
 
+from contracts.limits import MAX_START
 from contracts.scheduled import DAY_MINUTES, Bid, Rule
 from ledger_ui.explorer.site import Problem
 from ledger_ui.explorer.verdicts import explain
@@ -17,6 +18,7 @@ from offchain.ledger.record import WindowRecord
 from offchain.ledger.terms import Phase
 from offchain.ledger.timetable import Timetable
 from offchain.parties import orders
+from offchain.pilot.absences import Absence
 from offchain.pilot.types import Prices
 
 PAGE_TRADES = 12
@@ -176,7 +178,10 @@ def _sealed_bid(visit: Visit, record: WindowRecord) -> Data:
 
 
 def trades(visit: Visit, page: int = 1) -> Data:
-    """What became of your bids, and why, newest first. `?page=2` gives older ones."""
+    """What became of your bids, and why, newest first. `?page=2` gives older ones.
+
+    `sat_out` has the windows in a row that your `funds` or your `cap` did not cover.
+    """
     index = visit.pilot.index
 
     def listed(view: View) -> Data:
@@ -198,9 +203,35 @@ def trades(visit: Visit, page: int = 1) -> Data:
                     _trade(visit, number, row.terms.start, row.terms.seconds, bid, row.phase)
                 )
         rows.sort(key=lambda row: -row["start"])
-        return {"page": page, "pages": pages, "trades": rows}
+        # Absences go on the page of the trade before them.
+        first = 0 if page == pages else _start_of_bid(view, visit, last - PAGE_TRADES + 1)
+        end = MAX_START if page == 1 else _start_of_bid(view, visit, last + 1)
+        absences = visit.pilot.absences.between(visit.address, first, end, MOST_WINDOWS)
+        sat_out = [_sat_out(visit, absence) for absence in absences]
+        return {"page": page, "pages": pages, "trades": rows, "sat_out": sat_out}
 
     return index.read(listed)
+
+
+def _start_of_bid(view: View, visit: Visit, place: int) -> int:
+    (number,) = view.windows_of(visit.address, place, place)
+    return view.windows(number, number)[0].terms.start
+
+
+def _sat_out(visit: Visit, absence: Absence) -> Data:
+    needed, had = visit.spelled(absence.needed), visit.spelled(absence.had)
+    reason = f"It needed {needed} in your balance to cover a window, and you had {had}."
+    if absence.cause == "cap":
+        reason = f"A window might have cost {needed}, and your limit was {had}."
+    return {
+        "start": absence.start,
+        "time": visit.local(absence.start),
+        "end": visit.local(absence.end),
+        "windows": absence.windows,
+        "side": "sell" if absence.selling else "buy",
+        "cause": absence.cause,
+        "reason": reason,
+    }
 
 
 @lru_cache(maxsize=256)

@@ -3,11 +3,10 @@
 from functools import cached_property
 
 from contracts.money import cover
-from contracts.scheduled import Rule
 from ledger_ui.portal import wording
 from offchain.ledger.client import Account
-from offchain.market.types import Step
 from offchain.parties import accounts, orders
+from offchain.pilot.absences import order_of
 from offchain.pilot.pilot import Pilot
 from offchain.pilot.types import Member, Prices
 from offchain.units import decimal_text
@@ -36,14 +35,7 @@ class Visit:
 
     @cached_property
     def order(self) -> orders.Order:
-        """From the index, as a node would search its whole history for each page."""
-        placed = self.pilot.index.read(lambda view: view.newest_of(self.address, "OrderSet"))
-        rules = [
-            Rule(**rule | {"steps": [Step(**step) for step in rule["steps"]]})
-            for event in placed
-            for rule in event.args["rules"]
-        ]
-        return orders.Order(rules, *self.market.view("order", self.address))
+        return order_of(self.pilot.index, self.address)
 
     @cached_property
     def day_prices(self) -> dict[int, Prices]:

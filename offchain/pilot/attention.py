@@ -5,22 +5,30 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import Literal, NamedTuple
 
+from contracts.scheduled import DAY_SECONDS
+from offchain.chain.keys import key_address
+from offchain.chain.node import NodeChain
+from offchain.chain.node.gas import market_fees
 from offchain.errors import InputError, PeerwattError
 from offchain.parties.accounts import debts, spelled
 from offchain.pilot.billing import ends_at
+from offchain.pilot.folder import PARTIES
 from offchain.pilot.pilot import Pilot
 from offchain.tables.findings import listed
 from offchain.units import counted
 
 STALE_READINGS_DAYS = 35
+VIOLATION_DAYS = 7
+LEAST_GAS = 1_000_000
 
 
 class Matter(NamedTuple):
-    """`page` is the organiser's page on which it is mended, if any."""
+    """`page` is the organiser's page on which it is mended, and `window` one to look at."""
 
     text: str
     page: Literal["members", "readings", "bills"] | None = None
     is_fault: bool = False
+    window: int | None = None
 
 
 def matters(pilot: Pilot) -> list[Matter]:
@@ -29,12 +37,44 @@ def matters(pilot: Pilot) -> list[Matter]:
         for role, health in pilot.health.items()
         for problem in health.problems.values()
     ]
-    for look in (_of_market, _of_members, _of_readings, _of_bills):
+    for look in (_of_gas, _of_market, _of_grid, _of_members, _of_readings, _of_bills):
         try:
             found += look(pilot)
         except PeerwattError as error:
             found.append(Matter(str(error), is_fault=True))
     return sorted(dict.fromkeys(found), key=lambda matter: not matter.is_fault)
+
+
+def _of_gas(pilot: Pilot) -> Iterator[Matter]:
+    """Every key should hold gas for some calls, and the utility's for a day of windows."""
+    market, chain = pilot.market, pilot.market.chain
+    if not isinstance(chain, NodeChain):
+        return
+    price_wei = market_fees(chain.rpc, chain.rpc.ask("eth_getBlockByNumber", "latest", False)).most
+    count = market.view("window_count")
+    last = chain.transaction(market.opening(count).transaction) if count else None
+    day_gas = last.gas_used * DAY_SECONDS // pilot.settings.window_seconds if last else 0
+    for party in (party for role in pilot.roles for party in PARTIES[role]):
+        address = key_address(pilot.folder.key(party))
+        needed_wei = max(LEAST_GAS, day_gas * (party == "utility")) * price_wei
+        if (held_wei := chain.ether(address)) < needed_wei:
+            yield Matter(
+                f"The {party}'s key is low on gas: it holds {held_wei / 10**18:.3g} ether, and "
+                f"should have {needed_wei / 10**18:.3g}. Send ether to {address}."
+            )
+
+
+def _of_grid(pilot: Pilot) -> Iterator[Matter]:
+    since = pilot.market.chain.now() - VIOLATION_DAYS * DAY_SECONDS
+    if violated := pilot.books.schedules.violated(since):
+        number, start = violated[-1]
+        yield Matter(
+            f"In the last {VIOLATION_DAYS} days, {counted(len(violated), 'window')} settled with "
+            "a limit of the grid broken, which no cut of trades could mend. The latest is window "
+            f"{number}, of {pilot.clock(start)}. Have the network and its limits checked.",
+            is_fault=True,
+            window=number,
+        )
 
 
 def _of_market(pilot: Pilot) -> Iterator[Matter]:
@@ -58,7 +98,7 @@ def _of_members(pilot: Pilot) -> Iterator[Matter]:
     if not joined:
         yield Matter("Nobody has joined yet. Invite the first member.", "members")
     for name, ready_at in pilot.recoveries().items():
-        moment = f"{datetime.fromtimestamp(ready_at, pilot.timezone):%Y-%m-%d %H:%M}"
+        moment = pilot.clock(ready_at)
         yield Matter(f"A new key may take the account of {name} from {moment}.", "members")
     if late := [each.name for each in pilot.invitations.unused() if each.expires_at < time.time()]:
         yield Matter(f"The invitation has expired unused for {listed(late)}.", "members")
@@ -82,7 +122,7 @@ def _of_readings(pilot: Pilot) -> Iterator[Matter]:
     }
     if unread := [name for name, end in ends.items() if not end]:
         yield Matter(f"With no readings, nothing is shared with {listed(unread)}.", "readings")
-    if stale := [n for n, end in ends.items() if 0 < end < now - STALE_READINGS_DAYS * 86_400]:
+    if stale := [n for n, end in ends.items() if 0 < end < now - STALE_READINGS_DAYS * DAY_SECONDS]:
         last = datetime.fromtimestamp(max(ends[name] for name in stale) - 1, pilot.timezone)
         yield Matter(f"There is no reading since {last:%Y-%m-%d} for {listed(stale)}.", "readings")
 

@@ -49,8 +49,7 @@ def issue_bills(pilot: Pilot, month: str, warn: Warn | None = None) -> dict[str,
     """Issue what is due for a month, and post it. Again, it adds only corrections."""
     month, utility, books = read_month(month), pilot.utility, pilot.books
     if pilot.market.chain.now() < (end := ends_at(pilot, month)):
-        moment = f"{datetime.fromtimestamp(end, pilot.timezone):%Y-%m-%d %H:%M}"
-        raise InputError(f"{month} can be billed once it is over, from {moment}.")
+        raise InputError(f"{month} can be billed once it is over, from {pilot.clock(end)}.")
     books.checked_setup()
     drafts = drafts_of(pilot, month)
     result = issue(drafts, books.record, utility.bills_folder, warn=warn)

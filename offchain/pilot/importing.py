@@ -21,6 +21,7 @@ from offchain.pilot.readings import FOLDER, Readings
 from offchain.pilot.roll import write_roll
 from offchain.pilot.setup import read_setup
 from offchain.pilot.uploads import read_exports
+from offchain.pilot.zone_tariffs import case_zones
 from offchain.tables.files import files_in, find_file
 from offchain.tables.findings import Report, Warn
 from offchain.units import decimal_text
@@ -33,7 +34,7 @@ currency = {currency}
 # For each kWh. A member may have prices of its own, in members.csv.
 retail_price = {buy}  # what the utility charges
 feed_in_price = {sell}  # what it pays
-tariff = {tariff}  # what it charges for energy that members trade or share
+{tariff}  # what it charges for energy that members trade or share
 
 [billing]
 issuer = {name}
@@ -59,12 +60,13 @@ def write_community(folder: Path, source: str | None, warn: Warn) -> int:
 
 
 def _write_settings(
-    folder: Path, name: str, currency: str, timezone: str, prices: dict[str, int], more: str = ""
+    folder: Path, name: str, currency: str, timezone: str, prices: Mapping[str, int], more: str = ""
 ) -> None:
     name = os.fsencode(name).decode(errors="replace")
     texts = {"name": name, "currency": currency}
     spelled = {key: json.dumps(text, ensure_ascii=False) for key, text in texts.items()}
     spelled |= {key: decimal_text(price) for key, price in prices.items()}
+    spelled["tariff"] = f"tariff = {spelled['tariff']}" if "tariff" in prices else "# tariff = 0.1"
     # With none stated, an export in local time is refused and not taken for UTC.
     spelled["timezone"] = _NO_ZONE if timezone == "UTC" else f"timezone = {json.dumps(timezone)}"
     (folder / FILE).write_text(_SETTINGS.format(**spelled) + more, "utf-8")
@@ -122,14 +124,21 @@ def _from_case(folder: Path, source: Path, warn: Warn) -> int:
     found = {s: [p for (_, side), p in own.items() if side == s] for s in ("buy", "sell")}
     found["tariff"] = tariffs
     common = {key: median_low(found[key] or [usual]) for key, usual in _PLACEHOLDERS.items()}
+    if zoned := case_zones(case, source):
+        zoned.write(folder)
+        warn(tuple(zoned.losses()))
+        tariffs = []
+        del common["tariff"]
+        common |= {} if zoned.between is None else {"tariff": zoned.between}
     _write_settings(folder, case.name, case.currency, str(case.timezone), common, more)
 
     def price(name: str, side: Side) -> int | None:
         return None if own.get((name, side)) == common[side] else own.get((name, side))
 
+    zones = zoned.zones if zoned else {}
     members = (
-        Member(name, (), at.bus or None, at.phases, None, price(name, "buy"), price(name, "sell"))
-        for name, at in connections.items()
+        Member(n, (), at.bus or None, at.phases, zones.get(n), price(n, "buy"), price(n, "sell"))
+        for n, at in connections.items()
     )
     write_roll(folder, members, {})
     warn(tuple(_losses(case, seen.values(), tariffs, connections.values())))

@@ -2,13 +2,11 @@
 
 import hashlib
 import secrets
-import sqlite3
 import time
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
 from pathlib import Path
 
-from offchain.errors import InputError, PeerwattError
+from offchain.errors import InputError
+from offchain.pilot.small_store import SmallStore
 from offchain.pilot.types import Invitation, Kind
 
 _TABLE = """CREATE TABLE IF NOT EXISTS invitations (
@@ -18,27 +16,25 @@ _USED = "This link has been used. Ask the organiser for a new one."
 
 
 class Invitations:
-    """Any number of threads and processes may share the file."""
-
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.store = SmallStore(path, _TABLE, "the links that are still open")
 
     def issue(self, name: str, kind: Kind, seconds: int) -> str:
         """A new token, which replaces any that this name has not used."""
         token, expires_at = secrets.token_urlsafe(24), int(time.time()) + seconds
-        with self._open() as db:
+        with self.store.open() as db:
             db.execute("DELETE FROM invitations WHERE name = ? AND NOT is_used", (name,))
             row = _hash(token), name, kind, expires_at
             db.execute("INSERT INTO invitations VALUES (?, ?, ?, ?, NULL, 0)", row)
         return token
 
     def withdraw(self, name: str) -> None:
-        with self._open() as db:
+        with self.store.open() as db:
             db.execute("DELETE FROM invitations WHERE name = ? AND NOT is_used", (name,))
 
     def find(self, token: str) -> Invitation:
         query = "SELECT name, kind, expires_at, is_used FROM invitations WHERE hash = ?"
-        with self._open() as db:
+        with self.store.open() as db:
             row = db.execute(query, (_hash(token),)).fetchone()
         if row is None:
             raise InputError("This link is not known, or a newer one has replaced it.")
@@ -50,26 +46,15 @@ class Invitations:
 
     def use(self, token: str, address: str) -> None:
         query = "UPDATE invitations SET is_used = 1, address = ? WHERE hash = ? AND NOT is_used"
-        with self._open() as db:
+        with self.store.open() as db:
             if not db.execute(query, (address, _hash(token))).rowcount:
                 raise InputError(_USED)
 
     def unused(self) -> list[Invitation]:
         """Members' links, those that have expired among them."""
         query = "SELECT name, kind, expires_at FROM invitations WHERE NOT is_used AND name != ''"
-        with self._open() as db:
+        with self.store.open() as db:
             return [Invitation(*row) for row in db.execute(query)]
-
-    @contextmanager
-    def _open(self) -> Iterator[sqlite3.Connection]:
-        self.path.touch(0o600)
-        try:
-            with closing(sqlite3.connect(self.path, timeout=30)) as db, db:
-                db.execute(_TABLE)
-                yield db
-        except sqlite3.Error as error:
-            remedy = "Deleting it loses only the links that are still open."
-            raise PeerwattError(f"{self.path} cannot be used: {error}. {remedy}") from error
 
 
 def _hash(token: str) -> bytes:

@@ -4,7 +4,7 @@ import secrets
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from datetime import tzinfo
+from datetime import datetime, tzinfo
 from functools import cached_property
 from pathlib import Path
 
@@ -19,6 +19,7 @@ from offchain.ledger.index import Index
 from offchain.ledger.location import Location
 from offchain.ledger.opening import open_ledger
 from offchain.parties.following import Health, Watcher
+from offchain.pilot.absences import Absences
 from offchain.pilot.agent import Agent, has_play_money
 from offchain.pilot.books import Books
 from offchain.pilot.folder import PARTIES, PilotFolder, Role
@@ -49,6 +50,7 @@ class Pilot:
         self.market = self.ledger.market
         self.index = Index(self.market, self.ledger.index_path)
         self.books = Books(self.folder, self.settings, self.market)
+        self.absences = Absences(self.index, self.folder.of("agent") / "absences.sqlite")
         self.health: dict[Role, Health] = {}  # Of the services, once they run.
         self.visitors: Sequence[str] = ()  # The names that anyone may take, in the demo.
         self.has_explorer = True
@@ -65,6 +67,9 @@ class Pilot:
     @property
     def timezone(self) -> tzinfo:
         return self.books.setup().timezone
+
+    def clock(self, timestamp: int) -> str:
+        return f"{datetime.fromtimestamp(timestamp, self.timezone):%Y-%m-%d %H:%M}"
 
     @property
     def currency(self) -> str:
@@ -122,9 +127,11 @@ class Pilot:
     def start(self, may_index: Callable[[], bool] = lambda: True) -> dict[Role, Watcher]:
         """Set up each role's service, for the caller to run. The first also keeps the index."""
 
-        def keep_index(_now: int) -> None:
+        def keep_index(now: int) -> None:
             if may_index():
                 self.follow()
+                if "agent" in self.roles:
+                    self.absences.note(now)
 
         watchers = {}
         for role in self.roles:

@@ -16,6 +16,7 @@ import numpy as np
 from offchain.community.pool import Reals
 from offchain.community.types import Windows
 from offchain.ledger.client import MarketClient
+from offchain.ledger.grid_store import Report
 from offchain.ledger.terms import Phase
 from offchain.market.payments import payments, scheduled_injections_w
 from offchain.parties.following import window_count
@@ -23,9 +24,11 @@ from offchain.parties.following import window_count
 FILE = "schedules.sqlite"
 _TABLES = """
 CREATE TABLE IF NOT EXISTS windows (
-    number INTEGER PRIMARY KEY, start INT, seconds INT, rows BLOB, block INT, hash BLOB);
+    number INTEGER PRIMARY KEY, start INT, seconds INT, rows BLOB, is_violated INT,
+    block INT, hash BLOB);
 CREATE INDEX IF NOT EXISTS by_start ON windows (start);
 CREATE INDEX IF NOT EXISTS by_block ON windows (block);
+CREATE INDEX IF NOT EXISTS violations ON windows (start) WHERE is_violated;
 """
 # How many windows are kept, and the newest block at which any was read.
 _EXTENT = """SELECT (SELECT count(*) FROM windows), max(block),
@@ -74,15 +77,15 @@ class Schedules:
                 if self.market.status(number, head).phase >= Phase.APPROVED:
                     row = number, *self._window(number), head, self._hash(head)
                     with db:
-                        db.execute("INSERT OR REPLACE INTO windows VALUES (?, ?, ?, ?, ?, ?)", row)
+                        db.execute("REPLACE INTO windows VALUES (?, ?, ?, ?, ?, ?, ?)", row)
             self._version = db.execute(_EXTENT).fetchone()
 
     def _hash(self, number: int) -> bytes | None:
         block = self.market.chain.block(number)
         return block.hash if block else None
 
-    def _window(self, number: int) -> tuple[int, int, bytes]:
-        """Each trader's place in the order of admission, its watts fed in, and its net."""
+    def _window(self, number: int) -> tuple[int, int, bytes, bool]:
+        """Its rows give each trader's place in the order of admission, watts fed in, and net."""
         record, rows = self.market.window(number), []
         clearing, approval = record.clearing(), record.approval()
         if record.is_approved and clearing and approval:
@@ -90,7 +93,14 @@ class Schedules:
             nets = payments(clearing, approval, record.terms.seconds).nets
             injections = scheduled_injections_w(clearing, approval)
             rows = [(places[name], power_w, nets[name]) for name, power_w in injections.items()]
-        return record.terms.start, record.terms.seconds, np.array(rows, "<i8").tobytes()
+        report, data = Report.decode(record.report), np.array(rows, "<i8").tobytes()
+        return record.terms.start, record.terms.seconds, data, bool(report and report.violated)
+
+    def violated(self, since: int) -> list[tuple[int, int]]:
+        """The number and start of windows approved with a limit broken, oldest first."""
+        self.catch_up()
+        query = "SELECT number, start FROM windows WHERE is_violated AND start >= ? ORDER BY start"
+        return self._rows(query, since)
 
     def first_start(self) -> int | None:
         """That of the market's first window."""

@@ -18,7 +18,9 @@ from offchain.community.settings import Options, read_settings
 from offchain.community.types import Billing, Community, Member, Windows
 from offchain.errors import InputError
 from offchain.grid.phases import check_phases
+from offchain.market.zones import ZoneTariffs
 from offchain.meters.vocabulary import Direction
+from offchain.pilot import zone_tariffs
 from offchain.tables.findings import BadValueError, Report, quoted
 from offchain.tables.settings import Settings
 from offchain.tables.table import Folder
@@ -37,6 +39,7 @@ class Setup:
     members: Mapping[str, Member]
     directions: Mapping[str, Direction]
     prices: PriceFiles
+    listed_tariffs: zone_tariffs.Listed
 
     @property
     def name(self) -> str:
@@ -105,13 +108,18 @@ class Setup:
             end = min(max(int(each.ends[-1]) for each in column) for column in files if column)
             return self.common_prices(start - max((start - end) // 86_400 + 1, 1) * 86_400)
 
+    def trade_tariffs(self, members: Sequence[Member]) -> ZoneTariffs:
+        return zone_tariffs.for_trades(self.folder, members, self.settings, self.listed_tariffs)
+
     @cached_property
     def highest_tariffs(self) -> dict[str, int]:
-        """That between zones, under "". Where zones do not trade, each member's within its own."""
-        members = list(self.members.values())
-        between, zones = read_tariffs(self.folder, members, self.settings)
-        own = {members[place].name: zone.tariff for zone in zones for place in zone.members}
-        return {"": between} if between is not None else {"": 0, **own}
+        """The most that each member's trade can bear, and under "" a newcomer's."""
+        tariffs = self.trade_tariffs(self.with_names([""]))
+        highest = {
+            zone: max((t for pair, t in tariffs.table.items() if zone in pair), default=0)
+            for zone in set(tariffs.buyers.values())
+        }
+        return {name: highest[zone] for name, zone in tariffs.buyers.items()}
 
     def place(self, member: Member) -> Member:
         """The member with its bus as the network spells it. Raises if it cannot be there."""
@@ -139,7 +147,8 @@ def read_setup(path: Path) -> Setup:
     check_prices(prices, members, settings, Options())
     _give_common_prices(settings, members)
     read_tariffs(folder, members, settings)
-    setup = Setup(folder, settings, feeder, {m.name: m for m in members}, roll.directions, prices)
+    named, listed = {m.name: m for m in members}, zone_tariffs.read_listed(folder, members)
+    setup = Setup(folder, settings, feeder, named, roll.directions, prices, listed)
     for member in members:
         with folder.report.gathering():
             setup.place(member)

@@ -5,10 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from offchain.cases.case import Case, CaseWindow, Offer
-from offchain.community.types import Community, Member, Reading, Windows
+from offchain.community.types import Community, Member, Windows
 from offchain.errors import InputError
 from offchain.market.types import Connection, Grid, Market
-from offchain.market.zones import ZoneTariffs
 from offchain.pilot.setup import PRICE_SECONDS, Setup
 
 
@@ -26,9 +25,7 @@ def case_of(
         network,
         {m.name: Connection(m.bus or substation, phases=m.phases) for m in members},
     )
-    blank = Windows(0, PRICE_SECONDS, 1, setup.timezone)
-    unread = np.full((1, len(members)), Reading.MISSING, np.uint8)
-    market = Market((), _tariffs(setup.community(members, blank, unread)), seconds)
+    market = Market((), setup.trade_tariffs(members), seconds)
     made: dict[tuple[Offer, ...], CaseWindow] = {}
 
     def window_at(start: int) -> CaseWindow | None:
@@ -59,16 +56,3 @@ def _offers(community: Community, members: Sequence[Member]) -> tuple[Offer, ...
             for member, price in zip(members, feed_in, strict=True)
         ),
     )
-
-
-def _tariffs(community: Community) -> ZoneTariffs:
-    """The same as in sharing: one between zones, and a lower one within some."""
-    zones = dict.fromkeys((member.name for member in community.members), "")
-    table = {}
-    for number, zone in enumerate(community.zones):
-        zones |= {community.members[place].name: str(number) for place in zone.members}
-        table[str(number), str(number)] = zone.tariff
-    if (tariff := community.tariff) is not None:
-        names = set(zones.values())
-        table = {(buyer, seller): tariff for buyer in names for seller in names} | table
-    return ZoneTariffs(zones, zones, table)

@@ -1,5 +1,6 @@
 """Making, editing, splitting and restoring a pilot's folder."""
 
+import re
 import shutil
 import tarfile
 from contextlib import closing
@@ -9,6 +10,7 @@ import pytest
 
 from offchain.cases.reading import read_case
 from offchain.errors import InputError
+from offchain.ledger.grid_store import Report
 from offchain.meters.series import Series
 from offchain.pilot.attention import matters
 from offchain.pilot.backup import back_up
@@ -38,6 +40,28 @@ def test_a_case_gives_its_network_and_its_traders_prices(tmp_path, case):
         assert grid.network.phases == window.grid.network.phases
         assert grid.connections[seller.trader].bus == window.grid.connections[seller.trader].bus
         assert any("No bus is known for 'stranger'" in m.text for m in matters(rig.pilot))
+
+
+def test_windows_that_settled_beyond_a_limit_need_attention_for_a_week(tmp_path):
+    def about_the_grid():
+        return [matter for matter in matters(rig.pilot) if matter.window]
+
+    with closing(make_pilot(tmp_path, "congested")) as rig:
+        order(rig, rig.join("B18"), 1, 0.5)
+        rig.trade_next()
+        assert not about_the_grid()
+        settings = rig.path / "community/community.toml"
+        # No trade can lift the voltage so far.
+        settings.write_text(re.sub("v_min_pu = .*", "v_min_pu = 1.04", settings.read_text()))
+        for _ in range(4):
+            rig.trade_next()
+        reports = [Report.decode(rig.market.window(n).report) for n in range(1, 6)]
+        count = sum(report.violated for report in reports)
+        (matter,) = about_the_grid()
+        assert 1 < count < 5 and f"{count} windows settled with a limit" in matter.text
+        assert matter.window == 5
+        rig.advance(8 * 86_400)
+        assert not about_the_grid()
 
 
 def test_new_prices_reach_the_terms_with_no_restart(rig):

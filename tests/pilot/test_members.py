@@ -17,7 +17,7 @@ def test_a_link_works_once_and_only_its_hash_is_kept(rig):
     first, second, key = token(rig, "ann"), token(rig, "ann"), Account.create()
     with pytest.raises(InputError, match="replaced"):
         rig.pilot.accept(first, key.address)
-    assert second.encode() not in rig.pilot.invitations.path.read_bytes()
+    assert second.encode() not in rig.pilot.invitations.store.path.read_bytes()
     rig.pilot.accept(second, key.address)
     assert rig.market.account(key.address).free == 100 * 10**6
     with pytest.raises(InputError, match="has been used"):

@@ -3,6 +3,8 @@
 import html
 import re
 
+from ledger_ui.portal import trading
+from offchain.pilot import absences
 from tests.ledger_ui.portal.serving import joined, served_pilot
 
 
@@ -35,6 +37,47 @@ def test_a_member_that_is_cut_reads_what_it_may_draw(tmp_path):
         allowed = f"The grid is at its limit, so you may draw only {trade['scheduled_kw']:,} kW"
         assert allowed in text_of(member, "") and allowed in text_of(member, "/trades")
         assert "was cut to keep the grid in its limits" in text_of(member, "/trades")
+
+
+def test_a_member_reads_which_windows_it_could_not_cover(rig, monkeypatch):
+    monkeypatch.setattr(absences, "TRADING_SECONDS", 0)
+    monkeypatch.setattr(trading, "PAGE_TRADES", 1)
+    ann, bo = joined(rig, "Ann"), joined(rig, "Bo")
+    ann.act("order", side="buy", kw="4", price="0.35")
+    ann.act("withdrawal", amount="99.5")
+    # A window costs her 1 kWh at 30 ct. Nobody else bids, so the next two are never opened.
+    starts = [rig.trade_next() for _ in range(3)]
+    bo.act("order", side="sell", kw="1", price="0.05")
+    starts.append(rig.trade_next())
+    rig.pilot.absences._noted = 0  # As after a restart.
+    rig.work()
+    (absence,) = ann.ask("/me/trades")["sat_out"]
+    assert (absence["start"], absence["windows"], absence["cause"]) == (starts[1], 3, "funds")
+    shown = text_of(ann, "/trades")
+    assert "sat out 3 windows. It needed 30 ct in your balance" in shown
+    assert "you had 20 ct" in shown and shown.index("Sat out") < shown.index("Bought 1 kWh")
+    assert bo.ask("/me/trades")["sat_out"] == []
+
+    ann.act("deposit", amount="50")
+    rig.trade_next()
+    rig.market.act(ann.key, "set_cap", 100_000)
+    rig.trade_next()
+    assert "might have cost 30 ct, and your limit was 10 ct" in text_of(ann, "/trades")
+    pages = [ann.ask(f"/me/trades?page={page}")["sat_out"] for page in (1, 2)]
+    assert [[each["cause"] for each in page] for page in pages] == [["cap"], ["funds"]]
+
+
+def test_a_bid_for_one_window_takes_the_orders_place_in_what_is_sat_out(rig, monkeypatch):
+    monkeypatch.setattr(absences, "TRADING_SECONDS", 0)
+    ann = joined(rig, "Ann")
+    ann.act("order", side="buy", kw="4", price="0.35")
+    ann.act("withdrawal", amount="all")
+    ann.act("bid", side="none", start=rig.next_window()[0])
+    rig.trade_next()
+    assert ann.ask("/me/trades")["sat_out"] == []
+    ann.act("bid", side="buy", kw="8", price="0.35", start=rig.next_window()[0])
+    rig.trade_next()
+    assert "sat out 1 window. It needed 60 ct" in text_of(ann, "/trades")
 
 
 def test_the_balance_shown_can_be_withdrawn_even_when_suspended(rig):
