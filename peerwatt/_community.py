@@ -32,7 +32,7 @@ class Meters(Answer):
     @cached_property
     def meters(self) -> "DataFrame":
         """A row for each meter. `first` and `last` are in UTC."""
-        texts, numbers = "meter layout first last", "import_kwh export_kwh"
+        texts, numbers = "meter layout first last timezone", "import_kwh export_kwh"
         table = frame(self["meters"], texts, numbers, "intervals missing")
         return table.assign(first=local_times(table["first"]), last=local_times(table["last"]))
 

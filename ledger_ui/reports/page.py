@@ -11,6 +11,7 @@ from markupsafe import Markup
 
 from ledger_ui import charts
 from ledger_ui.reports.parts import Section, Table, Tile
+from offchain.tables.times import local_text
 from offchain.units import counted
 
 if TYPE_CHECKING:
@@ -72,7 +73,7 @@ def make_report(
         where = f" on {buses:,} bus{'' if buses == 1 else 'es'}"
     sections.append(frameworks.frameworks(study.market, currency))
     sides = [bid.side for bid in study.market.bids if bid.max_w]
-    when = start and f" from {windows.local(start, zone)}"
+    when = start and f" from {local_text(start, zone)}"
     summary = (
         f"A window of {study.market.seconds / 60:g} minutes{when}, with "
         f"{counted(sides.count('buy'), 'buyer')} and {counted(sides.count('sell'), 'seller')}"
@@ -80,7 +81,7 @@ def make_report(
     )
     if total is not None:
         summary = (
-            f"{counted(len(outcomes), 'window')} from {windows.local(min(outcomes), zone)}, side "
+            f"{counted(len(outcomes), 'window')} from {local_text(min(outcomes), zone)}, side "
             "by side and added up. Then the one in which peers clear most is studied closely. "
             f"It is a{summary[1:]}"
         )

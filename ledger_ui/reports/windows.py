@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from datetime import datetime, tzinfo
+from datetime import tzinfo
 
 from ledger_ui.charts import Chart, Point, Series
 from ledger_ui.reports import market, tariff
@@ -19,6 +19,7 @@ from ledger_ui.reports.parts import (
     real,
 )
 from offchain.market.study import Outcome, curtailed_w
+from offchain.tables.times import local_text
 from offchain.units import counted
 
 
@@ -28,16 +29,6 @@ def sections(
     """`outcomes` is by each window's start, in UTC."""
     added = (part(total, currency) for part in (market.markets, tariff.sweep, tariff.revenue))
     return [_overview(outcomes, total, zone, currency), *map(_of_all, added)]
-
-
-def local(start: str, zone: tzinfo) -> str:
-    """With the zone's abbreviation, since an hour repeats when the clocks go back."""
-    return (
-        datetime.fromisoformat(start)
-        .astimezone(zone)
-        .strftime("%Y-%m-%d %H:%M:%S %Z")
-        .replace(":00 ", " ")
-    )
 
 
 def _of_all(section: Section) -> Section:
@@ -93,10 +84,10 @@ def _overview(
     ]
     measures = *energies.values(), *sums.values(), _paid_peers, *voltages.values()
     rows: list[list[Cell]] = [
-        [start, o.assessment.status, *(measure(o) for measure in measures), local(start, zone)]
+        [start, o.assessment.status, *(measure(o) for measure in measures), local_text(start, zone)]
         for start, o in outcomes.items()
     ]
-    ticks = _ticks([local(start, zone) for start in outcomes])
+    ticks = _ticks([local_text(start, zone) for start in outcomes])
 
     def series(name: str, measure: Callable[[Outcome], Number | None]) -> Series:
         points = zip(ticks, outcomes.values(), strict=True)

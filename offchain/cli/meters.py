@@ -1,17 +1,14 @@
 """`peerwatt meters`: what a pile of meter exports holds, and its plain form."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
 from offchain.cli import console
 from offchain.cli.options import JsonFlag
 
-_TITLES = {
-    "meter": "Meter",
-    "first": "First",
-    "last": "Last",
+_COUNTS = {
     "minutes": "Minutes",
     "intervals": "Read",
     "missing": "Missing",
@@ -28,7 +25,7 @@ def meters(
         typer.Option(
             "--timezone",
             metavar="ZONE",
-            help="The zone of times with no offset.  [default: the supplier's]",
+            help="Of times with no offset, and of those printed.  [default: the supplier's]",
         ),
     ] = None,
     out: Annotated[
@@ -56,16 +53,28 @@ def meters(
         held = f"meter {names[0]}" if len(names) == 1 else f"{len(names):,} meters"
         console.say(f"{file['file']}: {'; '.join([held, file['layout'], *file['understood']])}")
     for prices in result.get("prices", ()):
+        period = {key: _local(prices[key], timezone or "UTC") for key in ("first", "last")}
         console.say(
             "{file}: {layout}; {periods} prices from {first} to {last}; "
-            "{lowest} to {highest} {currency} per kWh".format_map(prices)
+            "{lowest} to {highest} {currency} per kWh".format_map(prices | period)
         )
     if result["meters"]:
-        rows = (
-            [*map(meter.get, _TITLES), f"{meter['import_kwh']:,.3f}", f"{meter['export_kwh']:,.3f}"]
-            for meter in result["meters"]
-        )
         print()
-        console.print_table([*_TITLES.values(), "Import kWh", "Export kWh"], rows, names=3)
+        header = "Meter", "First", "Last", *_COUNTS.values(), "Import kWh", "Export kWh"
+        console.print_table(header, map(_row, result["meters"]), names=3)
+        if not timezone and any(meter["timezone"] == "UTC" for meter in result["meters"]):
+            console.say("For local times in place of UTC, give --timezone.")
     if out:
         console.say(f"Wrote {out}")
+
+
+def _row(meter: dict[str, Any]) -> list[object]:
+    period = (_local(meter[key], meter["timezone"]) for key in ("first", "last"))
+    energies = (f"{meter[key]:,.3f}" for key in ("import_kwh", "export_kwh"))
+    return [meter["meter"], *period, *map(meter.get, _COUNTS), *energies]
+
+
+def _local(time: str, zone: str) -> str:
+    from offchain.tables.times import local_text, read_zone
+
+    return local_text(time, read_zone(zone))

@@ -21,11 +21,10 @@ from offchain.tables.findings import Report, listed, nearest, quoted, suggestion
 from offchain.tables.numbers import real
 from offchain.tables.table import Column, Folder, Row, Table, optional
 from offchain.tables.times import Clock
-from offchain.tables.words import loosely, natural_order, read_name
+from offchain.tables.words import TOTAL, loosely, natural_order, read_name
 
 MAX_MEMBERS = 10_000
 _SHARES_SLACK = 0.005
-_TOTAL = re.compile(r"(?i)(grand )?(total[ei]?|totaal|sum(me|a)?|gesamt):?")
 _AS_READ = "bus", "phases", "zone", "retail_price", "feed_in_price", "address", "vat"
 
 
@@ -180,7 +179,7 @@ def _check_member(
     if name in free:
         problem = f"the meter {quoted(name)} has this member's name, and is not among its meters"
         table.fault(row, "meters", problem, "Give that meter to a member.")
-    elif not is_metered and _TOTAL.fullmatch(name):
+    elif not is_metered and TOTAL.fullmatch(name):
         table.fault(row, "member", f"{quoted(name)} has no meter", "Remove a row of totals.")
     elif not is_metered and (near := nearest(name, free, 0.8 if member.battery else 0.6)):
         remedy = f"Is it {quoted(near)}? Name it in a column meters."

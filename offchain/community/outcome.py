@@ -1,7 +1,6 @@
 """`share`: from a community to its accounts, with its batteries and its grid."""
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from offchain.community.accounts import Accounts, settle
@@ -28,8 +27,8 @@ class BatteryOptions:
 
     rule: str = "none"
     member: str | None = None
-    sizes: str | Sequence[float] | None = None
-    price: str | float | None = None
+    sizes: str | None = None
+    price: str | None = None
 
     def __post_init__(self) -> None:
         if self.rule not in _RULES:

@@ -14,7 +14,7 @@ from offchain.community.types import Windows
 from offchain.errors import Fault, InputError
 from offchain.networks.draft import Unit
 from offchain.networks.pandapower.document import Table, read_document
-from offchain.tables.files import read_bytes, unicode_encoding
+from offchain.tables.files import read_bytes, roughly_decoded
 from offchain.tables.findings import cause, quoted
 from offchain.tables.sizes import MAX_FILE_BYTES
 
@@ -31,8 +31,7 @@ _RESAVE = "Save the network from simbench.get_simbench_net with pandapower.to_js
 
 
 def _text(path: Path) -> str:
-    data = read_bytes(path, MAX_FILE_BYTES)
-    return data.decode(unicode_encoding(data), "replace")
+    return roughly_decoded(read_bytes(path, MAX_FILE_BYTES))
 
 
 def has_profiles(path: Path) -> bool:

@@ -77,6 +77,11 @@ def read_community(
     )
 
 
+def meter_paths(folder: Path) -> list[Path]:
+    """Such as meters.csv, meters.zip and meters/."""
+    return [each for each in files_in(folder) if each.name.lower().split(".")[0] == "meters"]
+
+
 def _open(paths: list[Path], report: Report) -> tuple[Folder, list[Path]]:
     """The community's folder, which a pile of exports has none of, and its meters' files."""
     if not paths:
@@ -85,14 +90,13 @@ def _open(paths: list[Path], report: Report) -> tuple[Folder, list[Path]]:
         raise InputError(*(Fault(f"there is no {quoted(path)}") for path in absent))
     path = paths[0].parent if paths[0].name.lower() == FILE else paths[0]
     if len(paths) == 1 and path.is_dir():
-        inside = files_in(path)
-        if exports := [each for each in inside if each.name.lower().split(".")[0] == "meters"]:
+        if exports := meter_paths(path):
             if exports[1:]:
                 problem = f"{listed(each.name for each in exports)} are all read"
                 remedy = "Remove any that holds an example's readings, or old ones."
                 report.warn("meters", Fault(problem, remedy, str(path)))
             return Folder(path, report), exports
-        if any(each.name.lower() in _OWN_FILES for each in inside):
+        if any(each.name.lower() in _OWN_FILES for each in files_in(path)):
             remedy = "Put the exports in a folder meters/, or give them as meters.csv."
             raise InputError(Fault("the community has no meter readings", remedy, str(path)))
     return Folder(Path(), report, given={}), paths

@@ -1,14 +1,14 @@
 """Laying the members' meters on one grid of windows."""
 
 from collections.abc import Sequence
-from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from math import lcm
 
 import numpy as np
 from numpy.typing import NDArray
 
 from offchain.community.pool import Reals
-from offchain.community.types import Member, Reading, Windows, next_month
+from offchain.community.types import Member, Reading, Windows, midnight, next_month
 from offchain.errors import Fault, InputError
 from offchain.meters.series import Series
 from offchain.tables.findings import Report, listed
@@ -52,13 +52,9 @@ def _period(
         raise InputError(Fault(f"the period from {first} to {last} ends before it begins"))
     if (first and first > closes) or (last and last < opens):
         raise InputError(Fault("no reading is in that period", f"They span {opens} to {closes}."))
-
-    def midnight(day: date) -> int:
-        return int(datetime.combine(day, time(), zone).timestamp())
-
     return (
-        midnight(max(first, opens.replace(day=1))) if first else start,
-        midnight(min(last + timedelta(days=1), next_month(closes))) if last else end,
+        midnight(max(first, opens.replace(day=1)), zone) if first else start,
+        midnight(min(last + timedelta(days=1), next_month(closes)), zone) if last else end,
     )
 
 

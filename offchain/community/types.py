@@ -91,8 +91,7 @@ class Windows:
 
     def before(self, day: date) -> int:
         """How many windows start before this day does."""
-        midnight = int(datetime.combine(day, time(), self.zone).timestamp())
-        return min(max(-((self.start - midnight) // self.seconds), 0), self.count)
+        return min(max(-((self.start - midnight(day, self.zone)) // self.seconds), 0), self.count)
 
     def months(self) -> Iterator[tuple[str, slice]]:
         """Each month as 2026-06, with its rows."""
@@ -102,6 +101,10 @@ class Windows:
             end = max(self.before(next_month(day)), row + 1)
             yield f"{day:%Y-%m}", slice(row, end)
             row = end
+
+
+def midnight(day: date, zone: tzinfo) -> int:
+    return int(datetime.combine(day, time(), zone).timestamp())
 
 
 def next_month(day: date) -> date:

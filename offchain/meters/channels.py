@@ -42,6 +42,7 @@ class Channel:
     file: str
     layout: str
     part: str = ""
+    zone: tzinfo | None = None
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from offchain.errors import Fault, InputError
 from offchain.meters.series import Mask
+from offchain.tables.columns import says_nothing
 from offchain.tables.files import check_decoded
 from offchain.tables.findings import BadValueError
 from offchain.tables.numbers import Marks, marks_of, real
@@ -19,9 +20,8 @@ from offchain.tables.sheets import Unreadable
 T = TypeVar("T")
 Floats = NDArray[np.float64]
 
-NO_VALUE = frozenset(
-    ("", "-", "--", "null", "nan", "na", "n/a", "#n/a", "n/e", "none", "unavailable", "unknown")
-)
+# What loggers and markets write for no value, beside what people do.
+_NO_VALUE = frozenset(("", "#n/a", "n/e", "unavailable", "unknown"))
 _FAULTS_SHOWN = 5
 _SAMPLE = 2_000
 
@@ -79,7 +79,8 @@ class Column:
             if isinstance(text, Unreadable):
                 raise text.error
             check_decoded(text)
-            return np.nan if text.lower() in NO_VALUE else quantity.read(text, marks)[0]
+            is_empty = text.lower() in _NO_VALUE or says_nothing(text)
+            return np.nan if is_empty else quantity.read(text, marks)[0]
 
         figures = _plain_figures(self.texts, marks.decimal)
         others = np.flatnonzero(np.isnan(figures))

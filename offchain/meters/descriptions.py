@@ -1,14 +1,11 @@
 """A layout as data: which columns hold times and readings, and what they mean."""
 
-import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import timedelta, timezone, tzinfo
 from functools import cache
 from importlib.resources import files
 from typing import Any
-from zoneinfo import ZoneInfo
 
 from offchain.errors import Fault, InputError
 from offchain.meters.vocabulary import UNITS, Unit
@@ -55,17 +52,6 @@ class Layout:
     totals: bool = False
     on_change: bool = False
     empty_export_is_zero: bool = False
-
-
-def zone_named(name: str) -> tzinfo:
-    """A zone of the database, or a fixed offset such as UTC+10."""
-    if fixed := re.fullmatch(r"(?:UTC)?([+-])(0?\d|1[0-4])(?::([0-5]\d))?", name):
-        offset = timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0))
-        return timezone(-offset if fixed[1] == "-" else offset)
-    try:
-        return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        return read_zone(name)
 
 
 def read_layouts(described: object, file: str) -> list[Layout]:
@@ -122,7 +108,7 @@ def _checked(key: str, value: Any) -> Any:
     if key in (*TIMES, *_LABELS) and len(value) > (2 if key in TIMES[:3] else 1):
         raise BadValueError(f"{key} names too many columns", "Only a date and a time make two.")
     if key.endswith("timezone"):
-        zone_named(value)
+        read_zone(value)
     return value
 
 

@@ -49,7 +49,7 @@ def lengths(times: Ints, are_ends: bool, otherwise: int) -> Ints:
 
 
 def exclusive(seconds: Ints) -> Ints:
-    """Lengths from ends that are written as 00:14 or 00:14:59 for a quarter past."""
+    """Ends or lengths, where an end may be written as 00:14 or 00:14:59 for a quarter past."""
     seconds = seconds + (seconds % 60 == 59)
     longer: Ints = seconds + 60 * (seconds % 300 == 240)
     return longer

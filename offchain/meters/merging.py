@@ -126,7 +126,8 @@ def _series(channels: list[Channel], grid: _Grid, report: Report) -> list[Series
     layout = ", ".join(dict.fromkeys(channel.layout for channel in channels))
     files = tuple(dict.fromkeys(channel.file for channel in channels))
     drawn, fed = (energy[span] for energy in energies)
-    return [Series(meter, start, grid.step // 60, drawn, fed, flags[span], layout, files)]
+    zone = next(filter(None, (channel.zone for channel in channels)), None)
+    return [Series(meter, start, grid.step // 60, drawn, fed, flags[span], layout, files, zone)]
 
 
 def _summed(registers: Iterable[Channel], grid: _Grid) -> _Track:

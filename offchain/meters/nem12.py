@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta, timezone
 from itertools import pairwise
 
 import numpy as np
@@ -20,6 +20,7 @@ from offchain.tables.numbers import POINT
 _DIRECTIONS: dict[str, Direction] = {"E": "import", "B": "export"}
 # A day marked V is missing until its 400 records say otherwise.
 _QUALITIES = {"A": MEASURED, "E": GUESSED, "F": GUESSED, "S": GUESSED, "N": ABSENT, "V": ABSENT}
+_MARKET_TIME = timezone(timedelta(hours=10))
 _AGAIN = "Download the file again."
 
 
@@ -122,7 +123,7 @@ def _day(register: _Register, number: int, cells: list[str]) -> _Day:
     try:
         if not re.fullmatch(r"(19[7-9]|20\d)\d{5}", cells[1]):
             raise ValueError(cells[1])
-        start = int(datetime.strptime(f"{cells[1]}+1000", "%Y%m%d%z").timestamp())
+        start = int(datetime.strptime(cells[1], "%Y%m%d").replace(tzinfo=_MARKET_TIME).timestamp())
     except ValueError as error:
         raise BadValueError(f"{quoted(cells[1])} is not a date", _AGAIN) from error
     quality = np.full(count, _quality(cells[2 + count]), np.uint8)
@@ -153,4 +154,5 @@ def _channel(days: list[_Day], context: Context) -> Channel:
         pieces.append((starts, seconds, *context.energy(own, unit, starts, seconds, day.quality)))
     starts, seconds, energy, quality = (np.concatenate(each) for each in zip(*pieces, strict=True))
     meter, direction = days[0].register.meter, _DIRECTIONS[days[0].register.suffix[0]]
-    return Channel(meter, direction, starts, seconds, energy, quality, context.file, "nem12")
+    readings = starts, seconds, energy, quality
+    return Channel(meter, direction, *readings, context.file, "nem12", zone=_MARKET_TIME)

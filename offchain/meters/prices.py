@@ -22,7 +22,7 @@ from offchain.meters.stamps import DAY
 from offchain.meters.table_files import tops_of
 from offchain.meters.timing import Timing
 from offchain.meters.vocabulary import fits
-from offchain.tables.files import decode, unicode_encoding
+from offchain.tables.files import decode, roughly_decoded
 from offchain.tables.findings import Report, cause, listed, quoted
 
 _MAX_PRICES = 1_000_000
@@ -73,8 +73,7 @@ class _Price(NamedTuple):
 
 
 def price_layout(source: Source) -> str | None:
-    head = source.head()[:4096]
-    text = head.decode(unicode_encoding(head), "replace")
+    text = roughly_decoded(source.head()[:4096])
     return next((name for name, mark in _MARKS.items() if re.search(mark, text)), None)
 
 

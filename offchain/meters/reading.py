@@ -29,7 +29,7 @@ from offchain.meters.vocabulary import (
     word_set,
     words,
 )
-from offchain.tables.files import unicode_encoding
+from offchain.tables.files import roughly_decoded
 from offchain.tables.findings import Report, listed, quoted
 
 # Called after each file with its name, its layout and what else was understood of it.
@@ -39,6 +39,7 @@ _ELECTRIC = word_set("electric electricity elektriciteit electricite strom stroo
 # These layouts are the same for gas, so only a file's name can tell.
 _ANY_FUEL = ("octopus", "linz_netz", "netz_ooe", "e_control", "by_headers")
 _MOST_NOTE_BYTES = 20_000
+_TIME_OF_DAY = re.compile(r"(?<![\d:])(?!00:00)\d\d?:\d\d")
 _READING = re.compile(r"\d:\d\d|\d\W{0,3}[,;|\t]\W{0,3}\d|^\s*<")
 
 
@@ -98,8 +99,7 @@ def _channels(source: Source, layouts: Sequence[Layout], context: Context) -> li
         raise context.not_electricity("day-ahead prices")
     if _is_note(source):
         raise context.not_electricity("a note")
-    head = source.head()[:400]
-    opening = head.decode(unicode_encoding(head), "replace").lstrip()
+    opening = roughly_decoded(source.head()[:400]).lstrip()
     if opening.startswith("<"):
         return read_green_button(source.xml(), context)
     if opening.startswith("{"):
@@ -107,11 +107,16 @@ def _channels(source: Source, layouts: Sequence[Layout], context: Context) -> li
         raise context.refusal("this JSON is in no known layout of readings or prices", remedy)
     tops = tops_of(source)
     channels: list[Channel] = []
+    passed_over = []
     for top in tops:
-        channels += _known(top, layouts, context)
+        channels += (read := _known(top, layouts, context))
+        if not read and _has_intervals(top):
+            passed_over.append(top.sheet.title)
         if channels and top.sheet.separator:
             break
     if channels:
+        for title in passed_over:
+            context.warn("left out", f"the sheet {quoted(title)} has times, and is not read")
         return channels
     try:
         found, columns = guessed(tops, context)
@@ -128,12 +133,17 @@ def _channels(source: Source, layouts: Sequence[Layout], context: Context) -> li
     return read_columns(found.roles(columns), found.layout, found.top.sheet, context)
 
 
+def _has_intervals(top: Top) -> bool:
+    """Whether a workbook's sheet has many rows with a time of day. An EDA report's log has too."""
+    timed = (any(map(_TIME_OF_DAY.search, row)) for row in top.rows)
+    return bool(top.sheet.title) and "log" not in words(top.sheet.title) and sum(timed) >= 20
+
+
 def _is_note(source: Source) -> bool:
     """A short text in which no line has a time of day, or numbers side by side."""
     if not source.file.lower().endswith(".txt") or source.size > _MOST_NOTE_BYTES:
         return False
-    head = source.head()
-    lines = head.decode(unicode_encoding(head), "replace").splitlines()
+    lines = roughly_decoded(source.head()).splitlines()
     return not any(map(_READING.search, lines))
 
 

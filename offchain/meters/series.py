@@ -1,6 +1,7 @@
 """One meter's readings on an even grid of time. Energy is in whole millionths of a kWh."""
 
 from dataclasses import dataclass, replace
+from datetime import tzinfo
 from math import gcd
 
 import numpy as np
@@ -21,7 +22,8 @@ class Series:
     """Interval `n` begins `n * minutes` after `start`, which is in Unix seconds.
 
     `flags` holds the bits above for each interval. An energy that is missing is stored as 0. A
-    direction that the meter never records is 0 and is not missing.
+    direction that the meter never records is 0 and is not missing. `zone` is the supplier's,
+    where the layout has one.
     """
 
     meter: str
@@ -32,6 +34,7 @@ class Series:
     flags: Flags
     layout: str = "plain"
     files: tuple[str, ...] = ()
+    zone: tzinfo | None = None
 
     def __len__(self) -> int:
         return len(self.flags)

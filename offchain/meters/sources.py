@@ -13,11 +13,11 @@ from offchain.meters import limits
 from offchain.tables import sizes
 from offchain.tables.files import files_in, read_bytes
 from offchain.tables.findings import Report, cause
+from offchain.tables.workbooks import ZIP_MARK
 
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element
 
-ZIP_MARK = b"PK\x03\x04"
 HEAD_BYTES = 1 << 17
 _DOCUMENTS = (
     *(".pdf", ".md", ".html", ".htm", ".xsl", ".xslt", ".toml", ".png", ".jpg", ".jpeg", ".heic"),

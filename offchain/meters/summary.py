@@ -3,6 +3,7 @@
 import tomllib
 from collections import defaultdict
 from collections.abc import Sequence
+from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from offchain.errors import Fault, InputError
 from offchain.meters.channels import when
-from offchain.meters.descriptions import Layout, read_layouts, zone_named
+from offchain.meters.descriptions import Layout, read_layouts
 from offchain.meters.prices import is_day_ahead, read_prices
 from offchain.meters.reading import read_meters
 from offchain.meters.series import MISSING, NO_EXPORT, NO_IMPORT, Ints, Mask, Series
@@ -19,6 +20,7 @@ from offchain.meters.vocabulary import Direction
 from offchain.tables import sizes
 from offchain.tables.files import decode, read_bytes
 from offchain.tables.findings import BadValueError, Report, Warn, cause
+from offchain.tables.times import read_zone
 from offchain.tables.writing import csv_text
 from offchain.units import MILLION, decimal_text
 
@@ -35,7 +37,7 @@ def summarise_meters(
 ) -> Json:
     report = Report()
     try:
-        zone = zone_named(timezone) if timezone else None
+        zone = read_zone(timezone) if timezone else None
     except BadValueError as error:
         raise InputError(error.at("--timezone")) from error
     paths = files_of(files, report)
@@ -59,7 +61,7 @@ def summarise_meters(
             holds[file].append(each.meter)
     for entry in understood:
         entry["meters"] = holds[entry["file"]]
-    result = {"meters": list(map(_meter, series)), "files": understood}
+    result = {"meters": [_meter(each, zone) for each in series], "files": understood}
     if priced:
         result["prices"] = [_prices(path, report) for path in priced]
     report.finish(warn)
@@ -78,13 +80,14 @@ def _own_layouts(path: Path, report: Report) -> list[Layout]:
     return read_layouts(settings.get("layouts", {}), str(path))
 
 
-def _meter(series: Series) -> Json:
+def _meter(series: Series, zone: tzinfo | None) -> Json:
     return {
         "meter": series.meter,
         "layout": series.layout,
         "minutes": series.minutes,
         "first": when(series.start),
         "last": when(series.end - series.minutes * 60),
+        "timezone": str(zone or series.zone or UTC),
         "intervals": int((~series.missing).sum()),
         "missing": int(series.missing.sum()),
         "estimated": int(series.estimated.sum()),

@@ -12,15 +12,16 @@ from pyarrow import csv
 from offchain.errors import Fault, InputError
 from offchain.meters import limits
 from offchain.meters.columns import Column
-from offchain.meters.sources import HEAD_BYTES, ZIP_MARK, Source
+from offchain.meters.sources import HEAD_BYTES, Source
 from offchain.tables import sizes
 from offchain.tables.files import decode, unicode_encoding
 from offchain.tables.findings import Report, cause, quoted
 from offchain.tables.sheets import PADDING, Rows, Sheet, text_sheets
-from offchain.tables.workbooks import worksheets
+from offchain.tables.words import TOTAL
+from offchain.tables.workbooks import is_workbook, worksheets
 
 _TOP_ROWS = 60
-_SUM = re.compile(r"(?i)(grand |sub)?(totals?|totale|totaal|sum|summe|gesamt|somme)\b\D*")
+_SUM = re.compile(rf"{TOTAL.pattern}(?!\w)\D*")
 _SPLIT = "Put quotes around a name or number with a comma in it, or name the column."
 
 
@@ -53,10 +54,7 @@ class Top:
 
 def tops_of(source: Source) -> list[Top]:
     head = source.head()
-    if head.startswith(b"\xd0\xcf\x11\xe0"):
-        problem = "this is an .xls workbook, or one with a password"
-        raise InputError(Fault(problem, "Save it as plain .xlsx or as CSV.", source.file))
-    if head.startswith(ZIP_MARK):
+    if is_workbook(head, source.file):
         sheets = worksheets(source.whole(), source.file, limits.MAX_COLUMNS)
     else:
         source.check_size(limits.MAX_CSV_BYTES)

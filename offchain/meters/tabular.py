@@ -173,8 +173,8 @@ class _Reader:
     ) -> Channel:
         # Energy and power of one register are two copies of it, and must not be added.
         part = f"{self.title} {group.unit.name if group.unit and group.unit.is_power else ''}"
-        file, layout = self.context.file, self.layout.name
-        return Channel(group.meter, way, starts, seconds, energy, marks, file, layout, part)
+        origin = self.context.file, self.layout.name, part, self.timing.local_zone
+        return Channel(group.meter, way, starts, seconds, energy, marks, *origin)
 
     def _totals(self, found: list[tuple[Group, Timed]]) -> Iterator[Channel]:
         every = np.concatenate([timed.placed.times for _, timed in found])

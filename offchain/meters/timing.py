@@ -11,12 +11,13 @@ from offchain.errors import InputError
 from offchain.meters.channels import Context
 from offchain.meters.clock_changes import Placed, counted_hours, meanings, place
 from offchain.meters.columns import Column
-from offchain.meters.descriptions import Layout, zone_named
+from offchain.meters.descriptions import Layout
 from offchain.meters.intervals import QUARTER, exclusive, lengths
 from offchain.meters.matching import Roles, clock_times
 from offchain.meters.series import Ints, Mask
 from offchain.meters.stamps import DAY, HOUR, NO_OFFSET, Stamps, read_stamps, side_of_range
 from offchain.tables.findings import BadValueError, quoted
+from offchain.tables.times import read_zone
 
 FINER = "Download readings for every quarter hour, half hour or hour."
 _FEW_STAMPS = 6
@@ -46,9 +47,14 @@ class Timing:
         if ends and own[-1].name == ends[-1].name:
             own, ends = ([*own[:-1], side_of_range(own[-1], side)] for side in (0, 1))
         self.stamps = read_stamps(own, layout.day_first)
+        *days, clock = self.stamps.seconds
+        if self.role == "end" and not (exclusive(clock) % 300).any():
+            self.stamps = replace(self.stamps, seconds=(*days, exclusive(clock)))
         self._ends: Stamps | None = read_stamps(ends, layout.day_first) if ends else None
         self._stated = [np.array(c.read(_minutes)) * 60 for c in roles.get("minutes_column", ())]
         self.zone = self._zone()
+        named = layout.timezone or layout.usual_timezone
+        self.local_zone = read_zone(named) if named else None
         self._check_hours()
 
     def _zone(self) -> tzinfo:
@@ -58,11 +64,11 @@ class Timing:
         if (self.stamps.offsets != NO_OFFSET).all():
             context.note(f"{what} with offsets")
             return UTC
-        zone = zone_named(layout.timezone) if layout.timezone else context.timezone
+        zone = read_zone(layout.timezone) if layout.timezone else context.timezone
         if not zone and not layout.usual_timezone:
             remedy = "Give --timezone, such as Europe/Berlin, or timezone in community.toml."
             raise context.refusal("its times have no offset, so their zone is unclear", remedy)
-        zone = zone or zone_named(layout.usual_timezone)
+        zone = zone or read_zone(layout.usual_timezone)
         context.note(f"{what} in {zone}")
         return zone
 

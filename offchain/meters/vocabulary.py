@@ -52,6 +52,7 @@ OTHER_ENERGY = word_set(
     "reactiva reattiva reactief blindenergie blindleistung varh kvarh kvar kva kvah"
 )
 _UNIT = re.compile(r"([kKM][wW][hH]?|[kK][vV][aA][rR]?[hH]?)(?![a-z])")
+_UNCLEAR_UNIT = re.compile(r"\bmWh?\b|(?i:wh ?(/|per) ?(d|day|tag|a|year)\b)")
 _SPLIT_UNIT = re.compile(r"\b([kmg]|kilo|mega) wh?\b|\b[km]?wh? (h|hr|hours?)\b")
 _PHRASES = re.compile(r"\b(?:(fe?ed in|to grid)|(from grid))\b")
 
@@ -90,9 +91,9 @@ def fits(text: str, pattern: str) -> bool:
 
 
 def unit_in(text: str) -> Unit | None:
-    """The one unit that a header or a cell names. mWh, k Wh and kW/h are left in doubt."""
+    """The one unit that a text names. mWh, k Wh, kW/h and kWh/day are in doubt."""
     said = words(text)
-    if re.search(r"\bmWh?\b", text) or _SPLIT_UNIT.search(" ".join(said)):
+    if _UNCLEAR_UNIT.search(text) or _SPLIT_UNIT.search(" ".join(said)):
         return None
     named = {UNITS[word] for word in said if word in UNITS}
     return named.pop() if len(named) == 1 else None

@@ -9,7 +9,7 @@ from offchain.networks.draft import NetworkFile, Unit
 from offchain.networks.matpower import read_matpower
 from offchain.networks.opendss import Request, read_opendss
 from offchain.networks.pandapower import is_net, net_as_json, read_pandapower
-from offchain.tables.files import read_bytes, unicode_encoding
+from offchain.tables.files import read_bytes, roughly_decoded
 from offchain.tables.sizes import MAX_FILE_BYTES, MAX_MATPOWER_BYTES
 
 __all__ = ["SUFFIXES", "NetworkFile", "Unit", "name_of", "read_network_file"]
@@ -48,7 +48,5 @@ def read_network_file(
         remedy = "Write one with MATPOWER's savecase, pandapower's to_json or OpenDSS's Save."
         raise InputError(Fault(problem, remedy, name))
     read, limit = _FORMATS[path.suffix.lower()]
-    data = read_bytes(path, limit)
-    # Only comments and labels go beyond ASCII, so an unknown code page cannot change a figure.
-    text = data.decode(unicode_encoding(data), "replace")
+    text = roughly_decoded(read_bytes(path, limit))
     return replace(read(text, name, load_scale, generation_scale), files=(path,))

@@ -1,6 +1,5 @@
 """The cells under a header, by column, less the rows that are not data."""
 
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import compress
@@ -13,12 +12,9 @@ from offchain.tables.numbers import POINT, Quantity
 from offchain.tables.row_limits import Cap
 from offchain.tables.sheets import Rows
 from offchain.tables.times import looks_like_time
+from offchain.tables.words import TOTAL
 
 _SPLIT = "Put quotes around a name or number with a comma in it"
-_TOTAL = re.compile(
-    r"(?i)((grand |sub-? ?)?total[esi]?|totaal|sum|summ[ae]|som(me|a)?|suma|gesamt(summe)?|razem"
-    r"|итого|всего|合計|合计|\u03a3)( ?\(.*\))? ?:?"
-)
 _SAMPLED_ROWS = 20
 
 
@@ -45,7 +41,7 @@ def gather_cells(
     found = Cells(columns={column.name: [] for column in places})
     targets = [(found.columns[column.name], place) for column, place in places.items()]
     for number, cells in _even_rows(header, file, report):
-        if _TOTAL.fullmatch(cells[0] or next(filter(None, cells))) and _is_total(cells, places):
+        if TOTAL.fullmatch(cells[0] or next(filter(None, cells))) and _is_total(cells, places):
             report.warn("total", Fault("the row of totals is passed over", "", file, number))
             continue
         if len(found.numbers) < _SAMPLED_ROWS and found.stray_times is None:

@@ -74,6 +74,11 @@ def unicode_encoding(data: bytes) -> str:
     return "utf-16-be" if data[0:3:2] == b"\0\0" else "utf-8"
 
 
+def roughly_decoded(data: bytes) -> str:
+    """For text in which a letter of an unknown code page can change no figure."""
+    return data.decode(unicode_encoding(data), "replace")
+
+
 def decode(data: bytes, file: str, report: Report, code_page: str | None = None) -> str:
     """Read Unicode, or else `code_page`, or else Western European if it looks like it.
 

@@ -20,7 +20,7 @@ from offchain.tables.numbers import Marks, Quantity, marks_of
 from offchain.tables.row_limits import Cap
 from offchain.tables.sheets import Sheet, text_sheets, too_many_rows
 from offchain.tables.times import Clock
-from offchain.tables.workbooks import worksheets
+from offchain.tables.workbooks import is_workbook, worksheets
 
 __all__ = ["Column", "Folder", "Kind", "Row", "Table", "optional", "read_table"]
 
@@ -195,10 +195,7 @@ def _blank_rows(columns: Sequence[Column], cells: Cells) -> list[Row]:
 
 def _sheets(path: Path, report: Report, code_page: str | None) -> list[Sheet]:
     data, file = read_bytes(path, sizes.MAX_FILE_BYTES), str(path)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        problem = "this is an .xls workbook, or one with a password"
-        raise InputError(Fault(problem, "Save it as plain .xlsx or as CSV.", file))
-    if data.startswith(b"PK\x03\x04"):
+    if is_workbook(data, file):
         return worksheets(data, file)
     return text_sheets(decode(data, file, report, code_page), file)
 

@@ -24,7 +24,8 @@ _SPELLING = re.compile(
 _SERIAL = re.compile(r"\d{5}([.,]\d+)?")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)(?:\2(\d{4}|\d\d))?(?!\d)")
-_IN_UTC = re.compile(r"(?i)[ _(\[]+(?:UTC|GMT) ?(?:([+-])(1[0-4]|0?\d)(?::?([0-5]\d))?)?[)\]]?$")
+_OFFSET = r"([+-])(1[0-4]|0?\d)(?::?([0-5]\d))?"
+_IN_UTC = re.compile(rf"(?i)[ _(\[]+(?:UTC|GMT) ?(?:{_OFFSET})?[)\]]?$")
 _TIME_LIKE = re.compile(
     r"(?i)\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?([-/.])\d\d?\1(\d{4}|\d\d)(?![\d.])|\d\d?:[0-5]\d(?!\d)"
     r"|20\d\d[01]\d[0-3]\d(T?\d{4}(\d\d)?Z?)?$|1[6-9]\d{8}(000)?$|4[5-9]\d{3}[.,]\d+$"
@@ -54,9 +55,7 @@ class Clock:
         orders = {first > 12 for first, second in dates if max(first, second) > 12}
         clock = replace(self, day_first=orders.pop()) if len(orders) == 1 else self
         if found := _IN_UTC.search(header[:200]):
-            offset = timedelta(hours=int(found[2] or 0), minutes=int(found[3] or 0))
-            zone = timezone(-offset if found[1] == "-" else offset)
-            return replace(clock, zone=zone, is_guess=False)
+            return replace(clock, zone=_fixed_zone(found), is_guess=False)
         return clock
 
     def lacks_offset(self, cell: str) -> bool:
@@ -162,15 +161,29 @@ def looks_like_time(cell: str) -> bool:
 
 
 def read_zone(name: str) -> tzinfo:
-    known = available_timezones()
-    if name not in known:
-        remedy = suggestion(name, known, 'Name one such as "Europe/Berlin".')
-        raise BadValueError(f"{quoted(name)} is not a time zone", remedy)
-    return ZoneInfo(name)
+    """A zone of the database, or a fixed offset such as UTC+10."""
+    if fixed := re.fullmatch(f"(?:UTC)?{_OFFSET}", name):
+        return _fixed_zone(fixed)
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError) as error:
+        remedy = suggestion(name, available_timezones(), 'Name one such as "Europe/Berlin".')
+        raise BadValueError(f"{quoted(name)} is not a time zone", remedy) from error
+
+
+def _fixed_zone(found: re.Match[str]) -> tzinfo:
+    offset = timedelta(hours=int(found[2] or 0), minutes=int(found[3] or 0))
+    return timezone(-offset if found[1] == "-" else offset)
 
 
 def time_text(moment: datetime) -> str:
     return moment.strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def local_text(time: str, zone: tzinfo) -> str:
+    """A `time_text` for a reader. It names the zone, as an hour repeats when the clocks go back."""
+    moment = datetime.fromisoformat(time).astimezone(zone)
+    return f"{moment:%Y-%m-%d %H:%M:%S %Z}".replace(":00 ", " ")
 
 
 def in_window(start: datetime | None) -> str:

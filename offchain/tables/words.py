@@ -13,6 +13,11 @@ from offchain.tables.writing import unguard
 
 T = TypeVar("T")
 
+# The label of a row of sums.
+TOTAL = re.compile(
+    r"(?i)((grand |sub-? ?)?total[esi]?|totaal|sum|summ[ae]|som(me|a)?|suma|gesamt(summe)?|razem"
+    r"|итого|всего|合計|合计|\u03a3)( ?\(.*\))? ?:?"
+)
 # Tools that hold a column as floats save bus 7 as 7.0. With three zeros it may be seven thousand.
 _WHOLE = re.compile(r"\A(-?\d+)[.,](0{1,2}|0{4,})\Z")
 # Spreadsheets turn typed quotes and hyphens into curly ones and dashes.

@@ -18,6 +18,7 @@ from offchain.tables.findings import cause, quoted
 from offchain.tables.numbers import Typed
 from offchain.tables.sheets import PADDING, Rows, Sheet, Unreadable
 
+ZIP_MARK = b"PK\x03\x04"
 _LAST_ROW = 1_048_576
 _CHUNK_BYTES = 1 << 16
 _MAX_HELD_TAGS = 250_000
@@ -38,6 +39,14 @@ def _guarded(file: str) -> Iterator[None]:
     except Exception as error:
         problem = f"the workbook cannot be read ({cause(error)})"
         raise InputError(Fault(problem, "Save it again as .xlsx or as CSV.", file)) from error
+
+
+def is_workbook(head: bytes, file: str) -> bool:
+    """By a file's first bytes. One of a kind that cannot be read is refused."""
+    if head.startswith(b"\xd0\xcf\x11\xe0"):
+        problem = "this is an .xls workbook, or one with a password"
+        raise InputError(Fault(problem, "Save it as plain .xlsx or as CSV.", file))
+    return head.startswith(ZIP_MARK)
 
 
 def worksheets(data: bytes, file: str, max_columns: int = sizes.MAX_COLUMNS) -> list[Sheet]:

@@ -257,3 +257,16 @@ def test_a_report_and_the_prices_may_lie_among_the_exports(tmp_path):
     assert first["totals"]["savings"] == "0.48"
     assert result_of("share", tmp_path, *flags) == first
     assert result_of("share", *tmp_path.iterdir(), *flags) == first
+
+
+def test_a_fixed_offset_is_a_zone_as_it_is_for_meters(tmp_path):
+    start = datetime(2026, 6, 30, 23, tzinfo=UTC)
+    folder = community(tmp_path, {"ann": [1], "sun": [-1]}, start=start)
+    assert [each["month"] for each in share(folder, timezone="UTC+1")["months"]] == ["2026-07"]
+
+
+def test_half_a_cent_rounds_in_the_table_and_the_report_as_on_a_bill(tmp_path):
+    folder = community(tmp_path, {"ann": [0.75], "sun": [-0.75]})  # Each saves 0.045.
+    out = peerwatt("share", folder, "--out", tmp_path / "out").out
+    assert next(line for line in out.splitlines() if "ann" in line).split()[-1] == "0.05"
+    assert "saves from 0.05 to 0.05" in (tmp_path / "out/report.html").read_text()

@@ -13,6 +13,7 @@ def test_it_says_what_it_understood_and_writes_the_plain_form(tmp_path):
         "minutes": 30,
         "first": "2026-03-28T23:00:00Z",
         "last": "2026-03-29T21:30:00Z",
+        "timezone": "Europe/Paris",
         "intervals": 44,
         "missing": 2,
         "estimated": 0,
@@ -24,6 +25,19 @@ def test_it_says_what_it_understood_and_writes_the_plain_form(tmp_path):
     out = peerwatt("meters", files[0], SAMPLES / "price_entsoe.xml").out
     assert "enedis; end stamps with offsets; mean W" in out
     assert "100 prices" in out
+
+
+@pytest.mark.parametrize(
+    ("file", "options", "period"),
+    [
+        ("p1_homewizard.csv", (), ("2026-10-25 00:00 CEST", "2026-10-25 23:45 CET")),
+        ("octopus_export.csv", ("--timezone", "Europe/London"), ("2026-10-24 23:00 BST",)),
+        ("octopus_export.csv", (), ("2026-10-24 22:00 UTC", "give --timezone")),
+    ],
+)
+def test_times_are_printed_in_the_zone_given_or_else_the_suppliers(file, options, period):
+    out = peerwatt("meters", SAMPLES / file, *options).out
+    assert [text for text in period if text not in out] == []
 
 
 def test_a_name_stays_text_through_the_plain_form(desk):

@@ -3,10 +3,11 @@
 import tomllib
 
 import pytest
+from openpyxl import Workbook
 
 from offchain.errors import InputError
 from offchain.meters.descriptions import read_layouts
-from tests.meters.exports import BERLIN, begins, stamps, wh
+from tests.meters.exports import BERLIN, PLAIN, begins, stamps, wh
 
 TIMES = stamps("2026-06-01T12:00", 4, 15, "%Y-%m-%d %H:%M")
 
@@ -66,11 +67,81 @@ def test_headers_that_leave_no_doubt_are_read(desk, lines, first):
         (table("start,Gas consumption kWh", "0.3", "0.1"), "unclear"),
         (table("start,Fuel,Usage kWh", "Gas,0.3", "Gas,0.1"), "not electricity"),
         (["start,Import kWh", "01/06/2026 12:00,1", "01/06/2026 12:15,2"], "day_first"),
+        (table("start,Import peak kWh,Import shoulder kWh,Export kWh", "1,1,0"), "add up"),
+        (table("start,Import kWh,Import rate 2 kWh,Export kWh", "1,1,0"), "add up"),
+        (table("start,Import kWh,Controlled load kWh,Export kWh", "1,1,0"), "add up"),
+        (table("start,Import (kWh),Feed-in tariff (kWh)", "1,1"), "'Feed-in tariff (kWh)' is"),
+        (table("start,Import kWh,A-", "1,1"), "whether 'A-' is"),
+        (table("start,Import kWh,Sold", "1,1"), "whether 'Sold' is"),
+        (table("start,Peak import kW", "1"), "whether 'Peak import kW' is"),
+        (table("start,Import kWh/day", "1"), "the unit"),
+        (table("start,Usage type,Consumption kWh", "Feed In,1"), "it says 'Feed In'"),
+        (["Richtung,Einspeisung", *table("Beginn,Verbrauch kWh", "1")], "says 'Einspeisung'"),
+        (table("start,Import kWh,Unit", "1,kW"), "also says 'kW'"),
+        (["Unit,Wh", *table("start,Import kWh", "1")], "also says 'Wh'"),
+        (table("Start (standard time),Import kWh", "1"), "the time zone"),
+        (table("start,Time zone,Import kWh", "EST,1"), "gives as 'EST'"),
     ],
-    ids=range(15),
+    ids=range(29),
 )
 def test_a_doubt_is_refused_and_named(desk, lines, said):
     assert said in desk.refusal(*lines, timezone=BERLIN)
+
+
+@pytest.mark.parametrize(
+    ("lines", "first"),
+    [
+        (table("Start (UTC+1),Import kWh", "1", "2"), "11:00"),
+        (["Time zone,UTC", *table("start,Import kWh", "1", "2")], "12:00"),
+        (table("start,Timezone,Import kWh", "Europe/London,1", "Europe/London,2"), "11:00"),
+        (table("start,Timezone,Import kWh", "CEST,1", "CEST,2"), "10:00"),
+        (["Export,2026-06-02 08:00 UTC", *table("start,Import kWh", "1", "2")], "10:00"),
+    ],
+    ids=range(5),
+)
+def test_a_zone_that_the_file_states_goes_before_the_communitys(desk, lines, first):
+    assert begins(desk.one(*lines, timezone=BERLIN)) == (f"2026-06-01T{first}:00Z", 15)
+
+
+def test_a_counter_that_starts_afresh_each_day_is_not_taken_for_intervals(desk):
+    gains = [0.1 + n * 7 % 11 / 50 for n in range(24)]
+    times = stamps("2026-06-01T00:00", 72, 60)
+    rows = [f"{time},{sum(gains[: n % 24]):.3f}" for n, time in enumerate(times)]
+    assert "running totals" in desk.refusal("start,Import kWh", *rows)
+    assert wh(desk.one("start,Import total kWh", *rows))[:2] == [100, 240]
+
+
+def test_readings_that_ramp_evenly_are_intervals(desk):
+    rows = (f"{time},{100 + 2 * n}" for n, time in enumerate(stamps("2026-06-01T00:00", 96)))
+    assert wh(desk.one("start,Import Wh", *rows))[:2] == [100, 102]
+
+
+@pytest.mark.parametrize("ends", ["23:29 23:44 23:59", "23:29:59 23:44:59", "23:30 23:45 23:59"])
+def test_an_end_may_be_the_intervals_last_minute_or_second(desk, ends):
+    series = desk.one("end,Import kWh", *(f"2026-06-01 {end}Z,1" for end in ends.split()))
+    assert begins(series) == ("2026-06-01T23:15:00Z", 15)
+
+
+def test_figures_that_are_not_read_are_named(desk):
+    desk.one(*table("start,Account no,Import kWh,Multiplier", "7,1,40", "7,2,40"), timezone=BERLIN)
+    assert "the figures under 'Multiplier' are not read" in desk.warnings
+
+
+def test_an_invalid_reading_is_missing_and_not_zero(desk):
+    lines = table("start,Import Wh,Status", "1,OK", "0,Invalid", "2,OK")
+    assert wh(desk.one(*lines, timezone=BERLIN)) == [1, None, 2]
+
+
+def test_a_sheet_of_readings_beside_a_known_one_is_not_dropped_in_silence(desk):
+    times, book = stamps("2026-06-01T12:00", 24), Workbook()
+    for row in (PLAIN.split(","), *([time, "anna", 1, 0] for time in times)):
+        book.active.append(row)
+    other = book.create_sheet("Roof")
+    for row in (["Zeit", "Wert"], *([time, 2] for time in times)):
+        other.append(row)
+    book.save(desk.folder / "home.xlsx")
+    desk.read(desk.folder / "home.xlsx")
+    assert "the sheet 'Roof' has times, and is not read" in desk.warnings
 
 
 @pytest.mark.parametrize("first", ["2026-06-01T00:00", "2026-06-01T01:00"])

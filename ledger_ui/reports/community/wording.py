@@ -9,13 +9,15 @@ from numpy.typing import NDArray
 
 from ledger_ui.charts import Colour, Kind, Point, Series
 from ledger_ui.reports.parts import Number, real
+from offchain.community.bills.bill import CENT, rounded
 from offchain.community.pool import Reals
 from offchain.community.types import Windows
 from offchain.units import MILLION
 
 
 def cents(millionths: float) -> Number:
-    return real(millionths / MILLION)
+    """Rounded as a bill rounds it."""
+    return real(rounded(round(millionths), CENT) / 100)
 
 
 def priced(millionths: float, currency: str) -> str:

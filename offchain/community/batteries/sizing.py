@@ -1,6 +1,5 @@
 """What if one member had a battery of this size, or of that?"""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -50,8 +49,8 @@ def try_sizes(
     community: Community,
     rule: Rule,
     member: str,
-    sizes: str | Sequence[float] | None,
-    price: str | float | None,
+    sizes: str | None,
+    price: str | None,
     progress: Progress,
 ) -> Sizing:
     """The tried battery takes the place of any that the member has. Others' batteries stay."""
@@ -61,7 +60,7 @@ def try_sizes(
         option = "--sizes"
         sizes_kwh = _USUAL_SIZES_KWH if sizes is None else _read_sizes(sizes)
         option = "--battery-price"
-        cost = None if price is None else int(numbers.AMOUNT.read(str(price))[0])
+        cost = None if price is None else int(numbers.AMOUNT.read(price)[0])
     except BadValueError as error:
         raise InputError(error.at(option)) from error
     like = community.members[column].battery or Battery(HOURS, 1)
@@ -77,9 +76,9 @@ def try_sizes(
     return Sizing(names[column], rule, cost, years, tuple(tried))
 
 
-def _read_sizes(sizes: str | Sequence[float]) -> list[float]:
-    cells = sizes.split(",") if isinstance(sizes, str) else list(map(str, sizes))
-    if not 0 < len(cells) <= _MOST_SIZES:
+def _read_sizes(sizes: str) -> list[float]:
+    cells = sizes.split(",")
+    if len(cells) > _MOST_SIZES:
         raise BadValueError(f"{quoted(sizes)} is not 1 to {_MOST_SIZES} sizes", "Write 5,10,20.")
     return sorted({_SIZE.read(cell.strip())[0] for cell in cells})
 

@@ -12,11 +12,10 @@ from offchain.community.bills.bill import Bill, draft, money_text, still_to_issu
 from offchain.community.bills.pdf import bill_pdf, unprintable
 from offchain.community.bills.record import FOLDER, Record, read_month, write_whole
 from offchain.community.bills.tables import readings_csv, write_bookkeeping
-from offchain.community.reading import read_community
+from offchain.community.reading import meter_paths, read_community
 from offchain.community.settings import Options
 from offchain.community.types import Community
 from offchain.errors import Fault, InputError
-from offchain.tables.files import files_in
 from offchain.tables.findings import Warn, listed, quoted
 
 
@@ -39,8 +38,7 @@ def bill_month(
 ) -> dict[str, Any]:
     """All the month's bills, first ones and corrections, whether issued now or before."""
     month = read_month(month)
-    inside = files_in(folder) if folder.is_dir() else []
-    if not any(path.name.lower().split(".")[0] == "meters" for path in inside):
+    if not (folder.is_dir() and meter_paths(folder)):
         problem = "this is not a folder with meters.csv or meters/"
         remedy = "Put the exports in its meters/, since bills are recorded beside them."
         raise InputError(Fault(problem, remedy, str(folder)))

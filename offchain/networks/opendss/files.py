@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path, PureWindowsPath
 
-from offchain.tables.files import read_bytes, unicode_encoding
+from offchain.tables.files import read_bytes, roughly_decoded
 from offchain.tables.findings import BadValueError, quoted
 from offchain.tables.sizes import MAX_FILE_BYTES
 
@@ -54,7 +54,7 @@ class ModelFiles:
         """By number, and without block comments."""
         data = read_bytes(path, MAX_FILE_BYTES)
         self._count(len(data))
-        text = data.decode(unicode_encoding(data), "replace")
+        text = roughly_decoded(data)
         in_comment = False
         for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
             in_comment = in_comment or line.lstrip().startswith("/*")
