@@ -5,7 +5,8 @@ from itertools import groupby
 
 from ledger_ui.explorer.words import DEEDS
 from ledger_ui.values import clock, moment
-from offchain.ledger.record import Event, WindowRecord
+from offchain.ledger.events import Event
+from offchain.ledger.record import WindowRecord
 from offchain.ledger.terms import Phase
 from offchain.units import counted
 

@@ -26,12 +26,16 @@ class Explorer:
     """
 
     def __init__(
-        self, place: Location, networks: Path | None = None, host: str = "127.0.0.1", port: int = 0
+        self,
+        location: Location,
+        networks: Path | None = None,
+        host: str = "127.0.0.1",
+        port: int = 0,
     ) -> None:
         if networks is not None and not networks.is_dir():
             raise InputError(f"--networks: {networks} is not a folder.")
         # A page says at once that the node is away, and a reload is the retry.
-        self._place, self._networks = replace(place, patience_s=0), networks
+        self._location, self._networks = replace(location, patience_s=0), networks
         self._lock = threading.Lock()
         self._source: Source | None = None
         self._held = ExitStack()
@@ -47,7 +51,7 @@ class Explorer:
     def source(self) -> Source:
         with self._lock:
             if self._source is None:
-                ledger = self._held.enter_context(open_ledger(self._place, read_only=True))
+                ledger = self._held.enter_context(open_ledger(self._location, read_only=True))
                 index = Index(ledger.market, ledger.index_path)
                 self._held.callback(index.close)
                 shown = self._is_private or self._networks is not None
@@ -56,7 +60,7 @@ class Explorer:
 
     def prepare(self) -> list[str]:
         """Index the ledger, and give warnings. Only what waiting cannot mend is an error."""
-        folder, warnings = self._place.folder, []
+        folder, warnings = self._location.folder, []
         if not self._is_private:
             seen = "the ledger and the utility's grids" if self._networks else "the ledger"
             warnings.append(f"Anyone who can reach {self.url} can read {seen}.")

@@ -14,7 +14,6 @@ from offchain.ledger.client import MarketClient
 from offchain.ledger.grid_store import Networks
 from offchain.ledger.index import View
 from offchain.ledger.record import WindowRecord
-from offchain.ledger.terms import Terms
 from offchain.units import counted
 
 PAGE_ROWS = 20
@@ -104,10 +103,6 @@ class Site:
 
     def state(self, function: str, *arguments: object) -> Any:
         return self.client.view(function, *arguments, block=self.block)
-
-    def due(self, terms: Terms, deadline: int) -> int:
-        """When a window's next step is due. A live market takes none once delivery has begun."""
-        return min(deadline, terms.start - 1) if self.client.keeps_time else deadline
 
     def party(self, address: str) -> Data:
         """Who an address is, as far as the market knows."""

@@ -48,10 +48,6 @@ def throwaway_key(path: Path) -> LocalAccount:
     return load_key(path)
 
 
-def is_throwaway(path: Path) -> bool:
-    return THROWAWAY_MARK in _read(path)
-
-
 def load_key(path: Path) -> LocalAccount:
     keystore = _read(path)
     throwaway = THROWAWAY_MARK in keystore

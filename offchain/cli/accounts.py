@@ -1,14 +1,15 @@
 """The commands on one's own money, which a trader and the utility share."""
 
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import closing, suppress
 from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from offchain.cli.console import moment, print_json, print_table, say, warn
+from offchain.chain.times import moment
+from offchain.cli.console import print_json, print_table, say, warn
 from offchain.cli.options import JsonFlag, KeyOption, with_location
 from offchain.cli.session import RelayOption, Session, Who, WindowArgument, address_of, session
 from offchain.errors import InputError
@@ -211,8 +212,6 @@ def _agreed(market: "MarketClient", address: str) -> dict[str, str | None]:
 @with_location
 def statement(location: Location, key: KeyOption, as_json: JsonFlag = False) -> None:
     """List every movement of the balance."""
-    from contextlib import closing
-
     from offchain.chain.keys import key_address
     from offchain.ledger.index import Index
     from offchain.ledger.opening import open_ledger
@@ -262,7 +261,7 @@ def release(location: Location, window: WindowArgument, key: KeyOption) -> None:
         while step := keeper.act(record := market.window(window), market.chain.now()):
             say(f"Window {window}: {step}.")
         if not record.is_finished:
-            due = record.until if record.is_approved else record.deadline
+            due = record.until if record.is_approved else market.due(record.terms, record.deadline)
             raise InputError(f"Window {window} is not overdue until {moment(due)}.")
         say(f"Window {window} holds no funds.")
 

@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
+from offchain.chain.times import moment
 from offchain.cli.accounts import AmountArgument
-from offchain.cli.console import moment, print_json, say, warn
+from offchain.cli.console import print_json, say, warn
 from offchain.cli.options import JsonFlag, KeyOption, with_location
 from offchain.cli.session import RelayOption, address_of, session
 from offchain.ledger.location import Location

@@ -1,20 +1,20 @@
 """A trader's prices, its bid for one window, and taking that back."""
 
+from collections import defaultdict
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
 import typer
 
-from offchain.cli.console import moment, print_json, say, warn
-from offchain.cli.offers import offers_json, print_offers
-from offchain.cli.options import JsonFlag, KeyOption, with_location
-from offchain.cli.private import PrivateFlag
-from offchain.cli.readings import EncodingOption, TimezoneOption
+from offchain.chain.times import moment
+from offchain.cli.console import print_json, say, warn
+from offchain.cli.options import EncodingOption, JsonFlag, KeyOption, TimezoneOption, with_location
 from offchain.cli.session import RelayOption, WindowOption, session, waiting_windows
 from offchain.errors import InputError
 from offchain.ledger.location import Location
-from offchain.units import kilowatts
+from offchain.units import decimal_text, kilowatts
 
 if TYPE_CHECKING:
     from offchain.ledger.client import MarketClient
@@ -32,6 +32,11 @@ SideOption = Annotated[
 StartOption = Annotated[
     str | None, typer.Option(metavar="TIME", help="The start of a scheduled window.")
 ]
+PrivateFlag = Annotated[
+    bool,
+    typer.Option("--private", help="Hide it from the oracle too. `trader watch` must then run."),
+]
+MOST_TARIFFS_SHOWN = 8
 
 
 class _Scheduled(NamedTuple):
@@ -86,10 +91,41 @@ def _chosen(
 def offers_of(
     market: "MarketClient", window: "WindowRecord | _Scheduled", address: str
 ) -> list[dict[str, Any]]:
-    if not isinstance(window, _Scheduled):
-        return offers_json(address, window.open_seats, window.tariffs(), window.names)
-    (start, timetable), names = window, market.names()
-    return offers_json(address, timetable.seats(start), timetable.tariffs(start, names), names)
+    """A trader's utility price and its tariff with each peer, on each side that it may bid on."""
+    tariffs: Mapping[tuple[str, str], int]
+    names = market.names()
+    if isinstance(window, _Scheduled):
+        start, timetable = window
+        seats, tariffs = timetable.seats(start), timetable.tariffs(start, names)
+    else:
+        seats, tariffs = window.open_seats, window.tariffs()
+    own_name, offers = names.get(address, address), []
+    for seat in (seat for seat in seats if seat.address == address):
+        peers: dict[int, list[str]] = defaultdict(list)
+        for other in seats:
+            name = names.get(other.address, other.address)
+            pair = (own_name, name) if seat.side == "buy" else (name, own_name)
+            if other.side != seat.side and other.address != address and pair in tariffs:
+                peers[tariffs[pair]].append(name)
+        rows = [{"tariff": decimal_text(t), "peers": sorted(peers[t])} for t in sorted(peers)]
+        price = decimal_text(seat.utility_price)
+        offers.append({"side": seat.side, "utility_price": price, "tariffs": rows})
+    return offers
+
+
+def print_offers(offers: list[dict[str, Any]], currency: str) -> None:
+    from offchain.tables.findings import listed
+
+    for offer in offers:
+        verb, to = ("sells to", "from") if offer["side"] == "buy" else ("buys from", "to")
+        say(f"The utility {verb} you at {offer['utility_price']} {currency} per kWh.")
+        rows = offer["tariffs"]
+        if not rows:
+            say(f"There is no peer that you may {offer['side']} {to}.")
+        for row in rows[:MOST_TARIFFS_SHOWN]:
+            say(f"  Tariff {row['tariff']} to {offer['side']} {to} {listed(row['peers'])}")
+        if len(rows) > MOST_TARIFFS_SHOWN:
+            say(f"  Higher tariffs, up to {rows[-1]['tariff']}, are in `trader prices --json`.")
 
 
 def _times(window: "WindowRecord | _Scheduled") -> tuple[int, int]:

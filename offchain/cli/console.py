@@ -5,7 +5,6 @@ import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from datetime import UTC, datetime
 from decimal import ROUND_HALF_UP, Context, Decimal
 
 _FIGURE = re.compile(r"(-?[0-9][0-9,]*)(?:\.([0-9]+))?")
@@ -23,10 +22,6 @@ def warn(messages: Iterable[str]) -> None:
 
 def say(text: str) -> None:
     print(plain(text))
-
-
-def moment(timestamp: int) -> str:
-    return f"{datetime.fromtimestamp(timestamp, UTC):%Y-%m-%d %H:%M:%S} UTC"
 
 
 def cents(amount: str | int | Decimal) -> str:

@@ -4,9 +4,9 @@ import os
 import shlex
 import shutil
 import sys
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -16,52 +16,78 @@ from offchain.cli.options import (
     ContractsOption,
     JsonFlag,
     PhiOption,
-    PrintedFlag,
     SegmentsOption,
     TimeLimitOption,
     with_location,
+    with_options,
 )
 from offchain.cli.printing import print_result, print_trades, print_windows
 from offchain.errors import InputError
 from offchain.ledger.location import Location
 
-ModelOption = Annotated[
-    Literal["ac", "paper"], typer.Option(help="Approve by AC power flow, or by the paper's MILP.")
-]
+if TYPE_CHECKING:
+    from offchain.cases.case import Case
+    from offchain.market.models import Model
+
 ClearingOption = Annotated[
     Literal["central", "private", "consensus"],
     typer.Option(help="Clear from all bids, by asking prices, or (with no ledger) pair by pair."),
 ]
 
 
+@dataclass(kw_only=True)
+class _Approving:
+    """The options that choose how trades are approved."""
+
+    model: Annotated[
+        Literal["ac", "paper"],
+        typer.Option(help="Approve by AC power flow, or by the paper's MILP."),
+    ] = "ac"
+    time_limit: TimeLimitOption = None
+    segments: SegmentsOption = 30
+    phi: PhiOption = 0.0349
+    printed: Annotated[
+        bool,
+        typer.Option("--printed", help="The paper's model as printed, which can take minutes."),
+    ] = False
+
+    def read(self, case: str) -> tuple["Case", "Model"]:
+        from offchain.cases import read_case
+        from offchain.market.models import choose_model
+
+        read = read_case(case)
+        warn(read.warnings)
+        return read, choose_model(
+            self.model,
+            self.time_limit,
+            read.time_limit_s,
+            segments=self.segments,
+            phi_rad=self.phi,
+            printed=self.printed,
+        )
+
+
+@with_options(_Approving)
 def solve(
+    approving: _Approving,
     case: CaseArgument,
     clearing: ClearingOption = "central",
-    model: ModelOption = "ac",
     as_json: JsonFlag = False,
-    time_limit: TimeLimitOption = None,
-    segments: SegmentsOption = 30,
-    phi: PhiOption = 0.0349,
-    printed: PrintedFlag = False,
 ) -> None:
     """Clear and approve a case, with no chain."""
-    from offchain.cases import read_case
     from offchain.market.clearing_methods import choose_method
-    from offchain.market.models import choose_model
     from offchain.parties.solving import solve_case
 
-    read = read_case(case)
-    warn(read.warnings)
-    chosen = choose_model(
-        model, time_limit, read.time_limit_s, segments=segments, phi_rad=phi, printed=printed
-    )
+    read, chosen = approving.read(case)
     with progress("Windows", len(read.windows)) as count:
         result = solve_case(read, chosen, warn, count, choose_method(clearing))
     print_result(result, as_json, read.timezone)
 
 
 @with_location
+@with_options(_Approving)
 def run(
+    approving: _Approving,
     location: Location,
     case: CaseArgument,
     contracts: ContractsOption = None,
@@ -74,33 +100,21 @@ def run(
         bool, typer.Option("--again", help="Play a case with no times once more.")
     ] = False,
     as_json: JsonFlag = False,
-    model: ModelOption = "ac",
     allow_violation: Annotated[
         bool,
         typer.Option(
             "--allow-violation", help="Settle the paper's approval even if AC power flow fails it."
         ),
     ] = False,
-    time_limit: TimeLimitOption = None,
-    segments: SegmentsOption = 30,
-    phi: PhiOption = 0.0349,
-    printed: PrintedFlag = False,
     funder: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="A keystore with ether, to pay for gas on a node."),
     ] = None,
 ) -> None:
     """Play every party through a case, on a ledger."""
-    from offchain.cases import read_case
-    from offchain.market.models import choose_model
-
     if clearing == "consensus":
         raise InputError("A ledger cannot prove a consensus, which is approximate. Use `solve`.")
-    read = read_case(case)
-    warn(read.warnings)
-    chosen = choose_model(
-        model, time_limit, read.time_limit_s, segments=segments, phi_rad=phi, printed=printed
-    )
+    read, chosen = approving.read(case)
 
     from offchain.parties.rehearsal.running import run_case
     from offchain.parties.rehearsal.window_steps import Script

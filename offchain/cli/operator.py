@@ -1,8 +1,6 @@
 """`peerwatt operator`."""
 
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from pathlib import Path
+from contextlib import closing
 from typing import Annotated
 from unicodedata import normalize
 
@@ -12,7 +10,7 @@ from offchain.cli.accounts import AmountArgument, positive_amount
 from offchain.cli.console import say, warn
 from offchain.cli.options import ContractsOption, KeyOption, with_location
 from offchain.cli.recovery import recover
-from offchain.cli.session import Session, Who, address_of, group, require_role, session
+from offchain.cli.session import Who, address_of, group, require_role, session, session_as
 from offchain.errors import InputError
 from offchain.ledger.location import Location
 from offchain.units import kilowatts
@@ -23,13 +21,6 @@ Party = Annotated[str | None, typer.Option(metavar=_ADDRESS, help="Who takes ove
 RecoveryDays = Annotated[
     int, typer.Option(metavar="N", min=1, max=90, help="How long a key may refuse its recovery.")
 ]
-
-
-@contextmanager
-def _as_operator(location: Location, key: Path) -> Iterator[Session]:
-    with session(location, key) as opened:
-        require_role("This market's operator", opened.market.view("operator"), opened.key)
-        yield opened
 
 
 @app.command()
@@ -127,7 +118,7 @@ def admit(
         raise InputError("--max-kw must be above zero. To stop a trader's bids, suspend it.")
     _check_text(name, "NAME", MAX_NAME_BYTES)
     name = normalize("NFC", name)  # As the tables spell it.
-    with _as_operator(location, key) as (market, account, _):
+    with session_as("operator", location, key) as (market, account, _):
         for known, known_name in market.names().items():
             if (known == address) != (known_name == name):
                 raise InputError(f"{known_name} is {known}: a name and an address stay together.")
@@ -142,7 +133,7 @@ def suspend(location: Location, who: Who, key: KeyOption) -> None:
 
     Its money and its standing bids are untouched.
     """
-    with _as_operator(location, key) as (market, account, _):
+    with session_as("operator", location, key) as (market, account, _):
         address = address_of(market, who)
         if (standing := market.account(address).standing) != "active":
             raise InputError(f"{who} is {standing}.")
@@ -168,7 +159,7 @@ def name(
     asked = {"operator": operator, "utility": utility, "oracle": oracle}
     if not any(asked.values()):
         raise InputError("Give --utility, --oracle or --operator.")
-    with _as_operator(location, key) as (market, account, _):
+    with session_as("operator", location, key) as (market, account, _):
         named = {
             role: parse_address(text, f"--{role}") if text else market.view(role)
             for role, text in asked.items()
@@ -214,7 +205,7 @@ def upgrade(
     from offchain.ledger.client import MarketClient
     from offchain.parties.upgrade import copy_register, successor_of
 
-    with _as_operator(location, key) as (old, account, _):
+    with session_as("operator", location, key) as (old, account, _):
         if to:
             new = MarketClient(old.chain, parse_address(to, "--to"))
         else:

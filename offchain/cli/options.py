@@ -4,11 +4,13 @@ import functools
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, Concatenate, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
 from offchain.ledger.location import Location
+
+Command = Callable[..., None]
 
 CaseArgument = Annotated[
     str, typer.Argument(metavar="CASE", help="A case folder, or the name of a bundled case.")
@@ -35,9 +37,6 @@ SegmentsOption = Annotated[
 PhiOption = Annotated[
     float, typer.Option("--phi", metavar="RADIANS", help="The paper's model: the largest angle.")
 ]
-PrintedFlag = Annotated[
-    bool, typer.Option("--printed", help="The paper's model as printed, which can take minutes.")
-]
 KeyOption = Annotated[
     Path, typer.Option("--key", metavar="FILE", envvar="PEERWATT_KEY", help="Your keystore.")
 ]
@@ -48,6 +47,21 @@ NetworksOption = Annotated[
         metavar="DIR",
         envvar="PEERWATT_NETWORKS",
         help="The utility's secret grids.  [default: networks/ in the ledger folder]",
+    ),
+]
+TimezoneOption = Annotated[
+    str | None,
+    typer.Option(
+        "--timezone",
+        metavar="ZONE",
+        envvar="PEERWATT_TIMEZONE",
+        help="The zone of the table's times that have no offset, such as Europe/Berlin.",
+    ),
+]
+EncodingOption = Annotated[
+    str | None,
+    typer.Option(
+        "--encoding", metavar="NAME", help="The table's code page, if it is not Unicode: cp1251."
     ),
 ]
 
@@ -77,16 +91,25 @@ def _location(
     return Location(folder, rpc, market, chain_id, confirmations)
 
 
-def with_location(command: Callable[Concatenate[Location, ...], None]) -> Callable[..., None]:
-    """Give a command --ledger, --rpc and their kin, which it receives as its first argument."""
-    own = list(inspect.signature(command).parameters.values())[1:]
-    shared = inspect.signature(_location).parameters
+def with_options(build: Callable[..., Any]) -> Callable[[Command], Command]:
+    """A decorator that gives a command the options which are `build`'s keyword arguments.
 
-    @functools.wraps(command)
-    def located(**options: Any) -> None:
-        command(_location(**{name: options.pop(name) for name in shared}), **options)
+    The command receives what `build` makes of them, as its first argument. Where decorators are
+    stacked, the one nearest to the command comes first.
+    """
+    shared = inspect.signature(build).parameters
 
-    parameters = [*own, *shared.values()]
-    located.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    located.__annotations__ = {each.name: each.annotation for each in parameters}
-    return located
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def built(*later: Any, **options: Any) -> None:
+            command(build(**{name: options.pop(name) for name in shared}), *later, **options)
+
+        parameters = [*list(inspect.signature(command).parameters.values())[1:], *shared.values()]
+        built.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        built.__annotations__ = {each.name: each.annotation for each in parameters}
+        return built
+
+    return decorate
+
+
+with_location = with_options(_location)

@@ -1,13 +1,43 @@
 """`peerwatt oracle`."""
 
-from offchain.cli import agreements, private, service
-from offchain.cli.console import warn
+import math
+import sys
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from offchain.cli import agreements, service
+from offchain.cli.console import say, warn
 from offchain.cli.options import KeyOption, NetworksOption, TimeLimitOption, with_location
 from offchain.cli.session import group, session
 from offchain.errors import InputError
 from offchain.ledger.location import Location
 
+if TYPE_CHECKING:
+    from eth_account.signers.local import LocalAccount
+
+    from offchain.ledger.client import MarketClient
+    from offchain.parties.oracle import Oracle
+
 app = group("Clear the windows.")
+
+PATIENCE_SECONDS = 15.0
+
+ListenOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="[HOST:]PORT",
+        help="Take calls from traders with private bids here. HOST is 127.0.0.1 unless given.",
+    ),
+]
+PatienceOption = Annotated[
+    float,
+    typer.Option(
+        metavar="SECONDS", help="How long a private bid's trader may keep others waiting."
+    ),
+]
 
 
 @app.command()
@@ -18,8 +48,8 @@ def serve(
     networks: NetworksOption = None,
     time_limit: TimeLimitOption = None,
     health_port: service.HealthOption = None,
-    listen: private.ListenOption = None,
-    patience: private.PatienceOption = private.PATIENCE_SECONDS,
+    listen: ListenOption = None,
+    patience: PatienceOption = PATIENCE_SECONDS,
 ) -> None:
     """Clear, approve and settle windows until stopped.
 
@@ -36,7 +66,7 @@ def serve(
     model = choose_model("ac", time_limit)
     with (
         session(location, key) as (market, account, ledger),
-        private.listening_oracle(market, account, listen, patience) as oracle,
+        _listening_oracle(market, account, listen, patience) as oracle,
     ):
         if account.address == market.view("utility"):
             raise InputError("This is the utility's key. The oracle needs one of its own.")
@@ -60,6 +90,31 @@ def serve(
         chores = keep_key_published, ScheduledWindows(approver).act, fees.collector(market, account)
         watcher = Watcher(market, duties, *chores)
         service.serve(watcher, f"the oracle {account.address}", health_port)
+
+
+@contextmanager
+def _listening_oracle(
+    market: "MarketClient", key: "LocalAccount", listen: str | None, patience_s: float
+) -> Iterator["Oracle"]:
+    """With nowhere to listen, the oracle marks private bids as it does any that it cannot read."""
+    from offchain.parties.oracle import Oracle
+
+    if not 0 < patience_s < math.inf:
+        raise InputError("--patience must be a positive number of seconds.")
+    if listen is None:
+        yield Oracle(market, key)
+        return
+
+    from offchain.parties.private.oracle import PrivateOracle
+    from offchain.parties.private.switchboard import Switchboard
+
+    host, _, port = listen.rpartition(":")
+    if not (port.isascii() and port.isdigit() and len(port) < 6 and int(port) < 2**16):
+        raise InputError("--listen is a port or HOST:PORT, such as 8700 or 0.0.0.0:8700.")
+    with closing(Switchboard(host.strip("[]") or "127.0.0.1", int(port), patience_s)) as lines:
+        say(f"Traders with private bids call {lines.url}")
+        sys.stdout.flush()
+        yield PrivateOracle(market, key, lines)
 
 
 app.command()(agreements.collect_fees)

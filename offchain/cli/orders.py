@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from offchain.chain.times import moment
 from offchain.cli.accounts import AmountArgument, positive_amount
 from offchain.cli.bids import MinKwOption, SideOption, StepOption, parse_step
-from offchain.cli.console import moment, print_json, say, warn
+from offchain.cli.console import print_json, say, warn
 from offchain.cli.options import JsonFlag, KeyOption, with_location
 from offchain.cli.session import RelayOption, session, waiting_windows
 from offchain.errors import InputError
@@ -64,6 +65,8 @@ def order(
 
     if step and cancel:
         raise InputError("Give either --step or --cancel.")
+    if not step and (side or min_kw != "0" or (hours != "0-24" and not cancel)):
+        raise InputError("--side, --min-kw and --hours describe a bid. Give its --step too.")
     steps, minutes = [parse_step(text) for text in step or ()], _minutes(hours)
     min_w, most = parse_kw(min_kw, "--min-kw", warn), positive_amount(cap, "--cap") if cap else None
     ends = int(parse_time(until, "--until").timestamp()) if until else None

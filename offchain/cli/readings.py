@@ -1,13 +1,22 @@
-"""`peerwatt utility readings`, and the options of any table outside a case."""
+"""`peerwatt utility readings` and `deviations`: settling what the meters show."""
 
+from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from offchain.cli.console import moment, print_table, say, warn
-from offchain.cli.options import KeyOption, with_location
-from offchain.cli.session import WindowArgument, require_role, session
+from offchain.chain.times import moment
+from offchain.cli.console import print_json, print_table, say, warn
+from offchain.cli.options import (
+    CaseArgument,
+    EncodingOption,
+    JsonFlag,
+    KeyOption,
+    TimezoneOption,
+    with_location,
+)
+from offchain.cli.session import WindowArgument, require_role, session, session_as
 from offchain.errors import Fault, InputError
 from offchain.ledger.location import Location
 from offchain.units import kilowatts
@@ -17,22 +26,6 @@ if TYPE_CHECKING:
     from offchain.cases.meter_readings import Reading
     from offchain.ledger.client import MarketClient
     from offchain.ledger.record import WindowRecord
-
-TimezoneOption = Annotated[
-    str | None,
-    typer.Option(
-        "--timezone",
-        metavar="ZONE",
-        envvar="PEERWATT_TIMEZONE",
-        help="The zone of the table's times that have no offset, such as Europe/Berlin.",
-    ),
-]
-EncodingOption = Annotated[
-    str | None,
-    typer.Option(
-        "--encoding", metavar="NAME", help="The table's code page, if it is not Unicode: cp1251."
-    ),
-]
 
 
 @with_location
@@ -60,8 +53,6 @@ def readings(
 
     Readings that are on the chain already are passed over, so none counts twice.
     """
-    from datetime import UTC, datetime
-
     from offchain.cases.party_input import read_readings
     from offchain.parties.utility import correct_readings, post_readings
 
@@ -170,3 +161,80 @@ def _show(due: list["Metered"], record: "WindowRecord") -> None:
     say(f"Window {record.number}: {minutes:g} minutes from {moment(record.terms.start)}.")
     rows = ((e.trader, e.side, kilowatts(e.bid_w), kilowatts(e.reading.power_w or 0)) for e in due)
     print_table(("Trader", "Side", "Bid kW", "Injection kW"), rows, names=2)
+
+
+@with_location
+def deviations(
+    location: Location,
+    case: CaseArgument,
+    table: Annotated[
+        Path, typer.Argument(metavar="TABLE", help="Columns window, trader and injection_kw.")
+    ],
+    key: KeyOption,
+    day: Annotated[str, typer.Option(metavar="DATE", help="In the case's time zone: 2026-06-21.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the members' receipts go.")],
+    timezone: TimezoneOption = None,
+    encoding: EncodingOption = None,
+    force: Annotated[bool, typer.Option("--force", help="Bill readings that look wrong.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Bill a day's deviations from its scheduled windows, in one call.
+
+    The case gives their prices, and the table the whole day's readings. Only amounts and hashes
+    become public. Given again with mended readings, this moves the difference.
+    """
+    from offchain.cases import read_case
+    from offchain.cases.party_input import read_many_readings
+    from offchain.market.outcomes import Meters
+    from offchain.parties import billing
+
+    read = read_case(case, without=("bids", "meters"))
+    warn(read.warnings)
+    metering, seconds = read.windows[0].metering, read.windows[0].market.seconds
+    if metering is None:
+        raise InputError("The case gives no prices for deviations. Add a [metering] section.")
+    period = billing.day_bounds(_date(day), read.timezone)
+    with session_as("utility", location, key) as (market, account, _):
+        market.require_currency(read.currency)
+        records = billing.unmetered_windows(market, *period, seconds)
+        starts = {datetime.fromtimestamp(each.terms.start, UTC): each for each in records}
+        names = market.names().values()
+        found = read_many_readings(table, names, list(starts), seconds, warn, timezone, encoding)
+        doubts = [
+            d for start in found for d in _day_doubts(starts[start], found[start], str(table))
+        ]
+        if doubts and not force:
+            raise InputError(*doubts[:20], "Nothing is billed. If all is well, give --force.")
+        charges = billing.deviation_charges(
+            (starts[start], Meters(metering, {n: r.power_w or 0 for n, r in found[start].items()}))
+            for start in sorted(found)
+        )
+        postings = billing.post_bills(market, account, *period, charges)
+    told = billing.write_receipts(postings, out, day)
+    warn(refused := billing.refusals(postings))
+    if as_json:
+        print_json({"bills": [{"member": member} | each for member, each in told.items()]})
+    else:
+        say(f"{len(told) - len(refused)} bills are on the ledger, with their receipts in {out}.")
+    if refused:
+        raise typer.Exit(1)
+
+
+def _date(day: str) -> date:
+    try:
+        if 1970 < (found := date.fromisoformat(day)).year < 6000:
+            return found
+    except ValueError:
+        pass
+    raise InputError("--day is a date, such as 2026-06-21.")
+
+
+def _day_doubts(record: "WindowRecord", readings: dict[str, "Reading"], file: str) -> list[Fault]:
+    from offchain.cases.meter_checks import Metered, sign_doubts, size_doubts
+
+    due = [
+        Metered(name, bid.seat.side, bid.max_w, readings[name])
+        for address, bid in record.bids.items()
+        if (name := record.name(address)) in readings
+    ]
+    return [*size_doubts(due, file), *sign_doubts(due, file)]

@@ -4,9 +4,10 @@ from typing import Annotated
 
 import typer
 
-from offchain.cli.console import moment, say
+from offchain.chain.times import moment
+from offchain.cli.console import say
 from offchain.cli.options import KeyOption, with_location
-from offchain.cli.session import RelayOption, Who, address_of, require_role, session
+from offchain.cli.session import RelayOption, Who, address_of, session, session_as
 from offchain.ledger.location import Location
 
 NewKey = Annotated[str, typer.Argument(metavar="ADDRESS", help="The new key's address.")]
@@ -61,8 +62,7 @@ def recover(location: Location, who: Who, address: NewKey, key: KeyOption) -> No
     from offchain.chain.addresses import parse_address
     from offchain.parties import recovery
 
-    with session(location, key) as (market, account, _):
-        require_role("This market's operator", market.view("operator"), account)
+    with session_as("operator", location, key) as (market, account, _):
         lost, new_key = address_of(market, who), parse_address(address, "ADDRESS")
         ready_at = recovery.recover(market, account, lost, new_key)
     say(f"From {moment(ready_at)}, the new key can run `peerwatt trader take-account`.")

@@ -1,7 +1,6 @@
 """`peerwatt serve`."""
 
 from contextlib import closing
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -13,7 +12,7 @@ from offchain.ledger.location import Location
 
 @with_location
 def serve(
-    place: Location,
+    location: Location,
     networks: NetworksOption = None,
     host: Annotated[
         str, typer.Option(metavar="ADDRESS", help="Listen here instead of on loopback.")
@@ -23,14 +22,9 @@ def serve(
     ] = 8000,
 ) -> None:
     """Open the ledger explorer. It only reads."""
-    explore(place, networks, host, port)
-
-
-def explore(place: Location, networks: Path | None, host: str, port: int) -> None:
-    """Serve a ledger until interrupted."""
     from ledger_ui.explorer.server import Explorer
 
-    with closing(Explorer(place, networks, host, port)) as explorer:
+    with closing(Explorer(location, networks, host, port)) as explorer:
         console.warn(explorer.prepare())
         print(f"The explorer is at {explorer.url} (Ctrl+C stops it)", flush=True)
         explorer.run()

@@ -5,11 +5,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
 
 import typer
 
-from offchain.cli.console import moment, say
+from offchain.chain.times import moment
+from offchain.cli.console import say
 from offchain.errors import InputError
 from offchain.ledger.location import Location
 
@@ -62,6 +63,16 @@ def session(location: Location, key: Path, relay: str | None = None) -> Iterator
             hand_over = _send_through if "://" in relay else _write_signed
             ledger.market.relay = partial(hand_over, relay, ledger.market)
         yield Session(ledger.market, load_key(key), ledger)
+
+
+@contextmanager
+def session_as(
+    role: Literal["operator", "utility"], location: Location, key: Path
+) -> Iterator[Session]:
+    """A session whose key must hold this role in the market."""
+    with session(location, key) as opened:
+        require_role(f"This market's {role}", opened.market.view(role), opened.key)
+        yield opened
 
 
 def _send_through(url: str, market: "MarketClient", calls: Sequence["Call"]) -> None:

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from offchain.cli.console import moment, print_json, print_table, say
+from offchain.chain.times import moment
+from offchain.cli.console import print_json, print_table, say
 from offchain.cli.options import JsonFlag, with_location
 from offchain.cli.printing import print_traders, print_trades
 from offchain.cli.session import WindowOption, recent_windows

@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from offchain.cli import console
+from offchain.cli.options import CaseArgument, JsonFlag
 from offchain.errors import Fault, InputError
 from offchain.tables.writing import csv_text, write_csv
 
@@ -19,9 +20,7 @@ _TRADERS = "traders.csv"
 
 
 def tariffs(
-    case: Annotated[
-        str, typer.Argument(metavar="CASE", help="A case's folder, or the name of a bundled case.")
-    ],
+    case: CaseArgument,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write here instead of to standard output.")
     ] = None,
@@ -38,7 +37,7 @@ def tariffs(
             help="Split the network into N zones, and write traders.csv with them beside FILE.",
         ),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Derive trading tariffs from the network, as a tariffs.csv: by zone if traders have one."""
     from offchain.cases import read_case

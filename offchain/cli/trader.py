@@ -1,12 +1,11 @@
 """`peerwatt trader`."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from offchain.cli import accounts, agreements, battery, bids, orders, private, recovery, service
+from offchain.cli import accounts, agreements, battery, bids, orders, recovery, service
 from offchain.cli.console import print_json, say
-from offchain.cli.offers import print_offers
 from offchain.cli.options import JsonFlag, KeyOption, NetworksOption, with_location
 from offchain.cli.printing import print_traders, print_trades
 from offchain.cli.session import (
@@ -28,6 +27,15 @@ if TYPE_CHECKING:
 
 app = group("Deposit, bid, check results and withdraw.")
 
+OracleOption = Annotated[
+    str | None,
+    typer.Option("--oracle", metavar="URL", help="Answer for your private bids at this oracle."),
+]
+OpenIfMarkedFlag = Annotated[
+    bool,
+    typer.Option("--open-if-marked", help="Open a private bid that would otherwise sit out."),
+]
+
 _VERDICTS = {
     "no bid": "You have no bid in this window.",
     "not cleared": "Your bid has not been cleared.",
@@ -37,30 +45,14 @@ _VERDICTS = {
 }
 
 
-def _cuts(record: "WindowRecord", networks: "Networks | None") -> dict[str, str]:
-    """The limit behind each cut, where the utility's grid is at hand."""
-    from offchain.ledger.grid_store import Report
-    from offchain.market.approval import assess
-
-    clearing, approval = record.clearing(), record.approval()
-    secret = networks.get(record.network_hash) if networks else None
-    if clearing is None or approval is None or secret is None:
-        return {}
-    if approval.approved_w == tuple(trade.cleared_w for trade in clearing.trades):
-        return {}
-    approval = secret.with_capacitors(approval, Report.decode(record.report))
-    return {
-        name: cut.sentence for name, cut in assess(clearing, secret.grid, approval).cuts.items()
-    }
-
-
 def _own_result(
     trader: "Trader", record: "WindowRecord", networks: "Networks | None"
 ) -> dict[str, Any]:
     from offchain.cli.status import window_json
+    from offchain.ledger.cuts import cut_sentences
 
     name, own = record.name(trader.address), trader.own_bid(record)
-    shown = window_json(record, {name: own.steps} if own else {}, _cuts(record, networks))
+    shown = window_json(record, {name: own.steps} if own else {}, cut_sentences(record, networks))
     best_first = sorted(own.steps, key=lambda s: s.price, reverse=own.side == "buy") if own else []
     steps = [{"kw": kilowatts(w), "price": decimal_text(p)} for w, p in best_first]
     return shown | {
@@ -90,17 +82,15 @@ def result(
     from offchain.parties.trader import Trader
 
     with session(location, key) as (market, account, ledger):
-        record, currency = (
-            own_window(market, market.account_of(account.address), window),
-            market.currency,
-        )
-        own = _own_result(Trader(market, account), record, ledger.networks(networks))
+        trader, currency = Trader(market, account), market.currency
+        record = own_window(market, trader.address, window)
+        own = _own_result(trader, record, ledger.networks(networks))
     if as_json:
         print_json(own)
     else:
         say(headline(record))
         if own["phase"] == "bidding":
-            print_offers(own["offers"], currency)
+            bids.print_offers(own["offers"], currency)
         if own["steps"]:
             say("Your bid: " + ", ".join(f"{s['kw']} kW at {s['price']}" for s in own["steps"]))
         if own["traders"]:
@@ -151,8 +141,8 @@ def watch(
     location: Location,
     key: KeyOption,
     health_port: service.HealthOption = None,
-    oracle: private.OracleOption = None,
-    open_if_marked: private.OpenIfMarkedFlag = False,
+    oracle: OracleOption = None,
+    open_if_marked: OpenIfMarkedFlag = False,
     relay: RelayOption = None,
 ) -> None:
     """Guard your bids until stopped.

@@ -1,37 +1,71 @@
 """`peerwatt utility`."""
 
-from typing import TYPE_CHECKING, Annotated
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from offchain.chain.times import moment
 from offchain.cli import accounts, service
-from offchain.cli.console import moment, say, warn
-from offchain.cli.deviations import deviations
+from offchain.cli.console import say, warn
 from offchain.cli.options import (
     CaseArgument,
     KeyOption,
     NetworksOption,
     TimeLimitOption,
     with_location,
+    with_options,
 )
-from offchain.cli.readings import readings
-from offchain.cli.session import WindowArgument, group, require_role, session
-from offchain.cli.terms import (
-    ApproverOption,
-    BiddingSeconds,
-    ChallengeSeconds,
-    LeadSeconds,
-    StepSeconds,
-    opener_for,
-    terms,
-)
+from offchain.cli.readings import deviations, readings
+from offchain.cli.session import WindowArgument, group, require_role, session, session_as
 from offchain.errors import InputError
 from offchain.ledger.location import Location
 
 if TYPE_CHECKING:
     from offchain.ledger.record import WindowRecord
+    from offchain.parties.window_opener import WindowOpener
 
 app = group("Open windows, approve trades and post meter readings.")
+
+
+def _seconds(text: str, least: int = 1) -> object:
+    return typer.Option(metavar="N", min=least, max=30 * 86_400, help=text)
+
+
+LeadSeconds = Annotated[int, _seconds("From the close of bidding to the start.", 0)]
+
+
+@dataclass(kw_only=True)
+class _Windows:
+    """The case and the options from which `open`, `terms` and `schedule` make windows."""
+
+    case: CaseArgument
+    key: KeyOption
+    networks: NetworksOption = None
+    bidding_seconds: Annotated[int, _seconds("How long bidding stays open.")] = 600
+    step_seconds: Annotated[
+        int, _seconds("Time to clear, and to approve, before anyone may cancel.")
+    ] = 600
+    challenge_seconds: Annotated[int, _seconds("Time for a sealed bid's trader to object.")] = 120
+    approver: Annotated[
+        Literal["oracle", "utility"], typer.Option(help="Who checks trades against the network.")
+    ] = "oracle"
+
+    @contextmanager
+    def opener(self, location: Location) -> Iterator["WindowOpener"]:
+        from offchain.cases import read_case
+        from offchain.parties.utility import Rules, Utility
+        from offchain.parties.window_opener import WindowOpener
+
+        with session_as("utility", location, self.key) as (market, account, ledger):
+            read = read_case(self.case, without=("bids", "meters"))
+            warn(read.warnings)
+            if (store := ledger.networks(self.networks)) is None:
+                raise InputError("Give a folder for the windows' secret grids with --networks DIR.")
+            rules = Rules(self.step_seconds, self.challenge_seconds, self.approver == "oracle")
+            yield WindowOpener(Utility(market, account, store), read, rules, warn)
 
 
 def _announcement(record: "WindowRecord") -> str:
@@ -41,19 +75,14 @@ def _announcement(record: "WindowRecord") -> str:
 
 @app.command("open")
 @with_location
+@with_options(_Windows)
 def open_window(
+    windows: _Windows,
     location: Location,
-    case: CaseArgument,
-    key: KeyOption,
-    networks: NetworksOption = None,
     start: Annotated[
         str | None,
         typer.Option(metavar="TIME", help="When delivery begins.  [default: the next free slot]"),
     ] = None,
-    bidding_seconds: BiddingSeconds = 600,
-    step_seconds: StepSeconds = 600,
-    challenge_seconds: ChallengeSeconds = 120,
-    approver: ApproverOption = "oracle",
 ) -> None:
     """Open one window now.
 
@@ -62,11 +91,10 @@ def open_window(
     from offchain.cases.party_input import parse_time
 
     asked = None if start is None else int(parse_time(start, "--start").timestamp())
-    with session(location, key) as opened:
-        opener = opener_for(opened, case, networks, step_seconds, challenge_seconds, approver)
-        closes_at = opened.market.chain.now() + bidding_seconds
+    with windows.opener(location) as opener:
+        closes_at = opener.market.chain.now() + windows.bidding_seconds
         # Version 2 takes no step once delivery has begun, so there must be time for them.
-        lead_s = challenge_seconds + step_seconds * opened.market.keeps_time
+        lead_s = windows.challenge_seconds + windows.step_seconds * opener.market.keeps_time
         chosen = opener.next_start(closes_at + lead_s) if asked is None else asked
         if chosen is None:
             raise InputError("The case has no later window. To open a past one, give --start.")
@@ -75,16 +103,28 @@ def open_window(
 
 @app.command()
 @with_location
+@with_options(_Windows)
+def terms(windows: _Windows, location: Location, lead_seconds: LeadSeconds = 300) -> None:
+    """Post standing terms: windows then follow each other with no further call.
+
+    The case gives the members, the network, and the prices and tariffs of each time of day. They
+    hold from the first window whose bidding has not begun, until they are posted again.
+    """
+    from offchain.parties.standing_terms import TermsKeeper, Timing
+
+    with windows.opener(location) as opener:
+        timing = Timing(lead_seconds, windows.bidding_seconds)
+        start, is_new = TermsKeeper(opener.utility, opener.case, opener.rules, timing, warn).post()
+    say(f"{'Posted the terms' if is_new else 'These terms hold already'} from {moment(start)} on.")
+
+
+@app.command()
+@with_location
+@with_options(_Windows)
 def schedule(
+    windows: _Windows,
     location: Location,
-    case: CaseArgument,
-    key: KeyOption,
-    networks: NetworksOption = None,
     lead_seconds: LeadSeconds = 300,
-    bidding_seconds: BiddingSeconds = 600,
-    step_seconds: StepSeconds = 600,
-    challenge_seconds: ChallengeSeconds = 120,
-    approver: ApproverOption = "oracle",
     standing: Annotated[
         bool, typer.Option("--standing", help="Keep standing terms posted instead.")
     ] = False,
@@ -103,11 +143,11 @@ def schedule(
     from offchain.parties.scheduled_windows import ScheduledWindows
     from offchain.parties.standing_terms import TermsKeeper, Timing
 
-    if lead_seconds <= challenge_seconds:
+    if lead_seconds <= windows.challenge_seconds:
         warn(["with no more lead than challenge time, sealed windows cannot settle in time"])
-    with session(location, key) as opened:
-        market, account, _ = opened
-        opener = opener_for(opened, case, networks, step_seconds, challenge_seconds, approver)
+    bidding_seconds = windows.bidding_seconds
+    with windows.opener(location) as opener:
+        market, account = opener.market, opener.utility.key
         model = choose_model("ac", time_limit, opener.case.time_limit_s)
         approving = Approver(market, account, opener.utility.networks, model.decide)
 
@@ -173,6 +213,6 @@ def approve(
         say(f"Window {window}: {step}.")
 
 
-for command in (readings, terms, deviations):
+for command in (readings, deviations):
     app.command()(command)
 accounts.add_to(app)

@@ -95,7 +95,7 @@ class MarketClient(Contract):
         self.form, interface = MARKETS[code]
         super().__init__(chain, address, interface)
         self.version = 1 if interface is MARKET else 2
-        # Whoever has members' calls signed and sent by another puts that here.
+        # If set, `submit` hands a member's calls to this instead of sending them.
         self.relay: Callable[[Sequence[Call]], None] | None = None
         self._names: dict[str, str] = {}
         self._timetables: dict[int, Timetable] = {}
@@ -107,6 +107,10 @@ class MarketClient(Contract):
                 "`peerwatt operator upgrade` deploys its successor."
             )
 
+    def require_currency(self, currency: str) -> None:
+        if currency != self.currency:
+            raise InputError(f"The case is in {currency} and the market in {self.currency}.")
+
     @cached_property
     def is_rehearsal(self) -> bool:
         return self.version > 1 and bool(self.view("rehearsal"))
@@ -115,6 +119,10 @@ class MarketClient(Contract):
     def keeps_time(self) -> bool:
         """Whether the contract ties each step to the time of delivery."""
         return self.version > 1 and not self.is_rehearsal
+
+    def due(self, terms: Terms, deadline: int) -> int:
+        """When a window's next step is due. A live market takes none once delivery has begun."""
+        return min(deadline, terms.start - 1) if self.keeps_time else deadline
 
     def is_too_late(self, record: WindowRecord, now: int) -> bool:
         """Whether delivery has begun with no approval, so that the window can only be cancelled."""

@@ -18,7 +18,7 @@ from offchain.ledger.sealing import derive
 from offchain.market.types import Approval, Connection, Grid, Status
 
 FORMAT = 2
-# What a grid of format 1 means. These are left out of a description, which so keeps its hash.
+# The rules of format 1. A grid that has them is stored without them, and so keeps its old hash.
 FIRST_RULES: dict[str, Any] = {"cuts": "least", "ties": "names", "overloads": "relieve"}
 _REPORT_FORMAT = 1
 _ID_BYTES = 8

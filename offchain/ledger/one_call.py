@@ -1,6 +1,7 @@
 """A scheduled window that is settled in one call: that call's arguments, and its record.
 
-Its one event is spelled out as those of a paged window, so that both have the same record.
+Such a window logs only `Traded`. That is expanded here into the events that a window posted page
+by page would have logged, so that `WindowRecord` reads both kinds.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -46,7 +47,7 @@ def traded_record(traded: Event, timetable: Timetable) -> WindowRecord:
 def claims_and_deals(
     bids: Sequence[LiveBid], names: Mapping[str, str], clearing: Clearing, approval: Approval
 ) -> tuple[list[int], list[int]]:
-    """The words of `trade`."""
+    """The packed arguments of `trade`: a result for each bid, and each trade between peers."""
     traders = [names[address_of(live)] for live in bids]
     number = {trader: n for n, trader in enumerate(traders)}
     positions = {position.trader: position for position in clearing.positions}

@@ -1,12 +1,15 @@
-"""The arguments of the calls that post a window page by page, in the contract's order."""
+"""The calls that post a window page by page, with their arguments in the contract's order."""
 
 from bisect import bisect_left
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeVar
+
+from eth_account.signers.local import LocalAccount
 
 from contracts import money
 from contracts.limits import BATCH_TRADERS, PAGE_SEATS, PAGE_TARIFF_WORDS
 from offchain.ledger import packing
+from offchain.ledger.client import MarketClient
 from offchain.ledger.record import Page, WindowRecord, utility_pair
 from offchain.ledger.terms import Phase, Seat, locks
 from offchain.market.payments import payments
@@ -64,6 +67,20 @@ class ApprovalPage(NamedTuple):
 
 def batches(items: Sequence[Item]) -> Iterator[Sequence[Item]]:
     return (items[first : first + BATCH_TRADERS] for first in range(0, len(items), BATCH_TRADERS))
+
+
+def post_pages(
+    market: MarketClient,
+    key: LocalAccount,
+    function: str,
+    due: Sequence[ClearingPage | ApprovalPage],
+    posted: Collection[Page],
+) -> None:
+    """Go on from the pages that an earlier try posted, or begin again if those say otherwise."""
+    if not all(page.matches(event) for page, event in zip(due, posted, strict=False)):
+        market.send(key, "restart", due[0].window)
+        posted = ()
+    market.send_each(key, function, due[len(posted) :])
 
 
 def seller_zones(seats: Sequence[Seat], tariffs: Mapping[Pair, int]) -> list[int]:

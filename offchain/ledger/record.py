@@ -6,8 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 from contracts.limits import MAX_PRICE
 from offchain.ledger import packing
-from offchain.ledger.events import Event as Event
-from offchain.ledger.events import LostLog
+from offchain.ledger.events import Event, LostLog
 from offchain.ledger.listed_tariffs import listed_tariffs
 from offchain.ledger.terms import Phase, Seat, Terms
 from offchain.ledger.tie_rule import TieRule, rule_of
@@ -194,7 +193,7 @@ class WindowRecord:
 
     @property
     def open_seats(self) -> list[Seat]:
-        """A scheduled window lists a side that is closed to a member at the worst price."""
+        """The seats that can be bid on. A scheduled window marks the others with `MAX_PRICE`."""
         return [seat for seat in self.seats if abs(seat.utility_price) != MAX_PRICE]
 
     @property

@@ -29,7 +29,7 @@ class Timetable:
         self.utility: str = args["utility"]
         self.schedule = Schedule(**args["schedule"])
         self.network_hash: bytes = args["network_hash"]
-        self.clock: list[tuple[int, ...]] = [tuple(shift.values()) for shift in args["clock"]]
+        self.clock = [(since, offset) for since, offset in map(dict.values, args["clock"])]
         self.minutes: list[int] = args["minutes"]
 
     @cached_property
@@ -49,7 +49,7 @@ class Timetable:
 
     def minute(self, start: int) -> int:
         """The local minute of the day, by which tables and standing orders go."""
-        return local_minute(start, ((since, offset) for since, offset in self.clock))
+        return local_minute(start, self.clock)
 
     def sheet(self, start: int) -> Sheet:
         period, size = in_force(self.minutes, self.minute(start)), self.schedule.table_words

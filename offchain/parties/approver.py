@@ -40,11 +40,7 @@ class Approver:
         due = list(paging.approval_pages(record, clearing, approval, report))
         first_batch = next(paging.batches(paging.debits_first(record, clearing, approval)), ())
         due[-1] = due[-1]._replace(settling=first_batch)
-        posted = list(record.approved.values())
-        if not all(page.matches(event) for page, event in zip(due, posted, strict=False)):
-            self.market.send(self.key, "restart", record.number)
-            posted = []
-        self.market.send_each(self.key, "approve", due[len(posted) :])
+        paging.post_pages(self.market, self.key, "approve", due, record.approved.values())
         return f"{told}; settled {len(first_batch)} traders"
 
     def approval(self, record: WindowRecord, clearing: Clearing) -> tuple[Approval, bytes, str]:

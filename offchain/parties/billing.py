@@ -3,7 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import UTC, datetime, time, timedelta, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from eth_account.signers.local import LocalAccount
 
 from contracts.limits import MAX_BILL_AGE_SECONDS
+from offchain.chain.times import moment
 from offchain.errors import InputError
 from offchain.ledger import bills, paging
 from offchain.ledger.bills import Receipt
@@ -49,8 +50,9 @@ def post_bills(
     """Post what is new or has changed, by member. One that cannot be billed holds up no other."""
     market.require_version_2("Bills")
     if market.keeps_time and market.chain.now() < end:
-        moment = f"{datetime.fromtimestamp(end, UTC):%Y-%m-%d %H:%M} UTC"
-        raise InputError(f"A period is billed once it has ended, and this one ends at {moment}.")
+        raise InputError(
+            f"A period is billed once it has ended, and this one ends at {moment(end)}."
+        )
     addresses, found, due = market.addresses(), {}, []
     for charge in charges:
         if (account := addresses.get(charge.member)) is None:
@@ -138,9 +140,8 @@ def refusals(postings: Mapping[str, Posting]) -> list[str]:
     ]
 
 
-def day_of(start: int, timezone: tzinfo) -> tuple[int, int]:
-    """The start and the end of the local day."""
-    day = datetime.fromtimestamp(start, timezone).date()
+def day_bounds(day: date, timezone: tzinfo) -> tuple[int, int]:
+    """The start and the end of a local day."""
     first, last = (datetime.combine(d, time(), timezone) for d in (day, day + timedelta(1)))
     return int(first.timestamp()), int(last.timestamp())
 

@@ -41,7 +41,10 @@ class Health:
 
 @dataclass
 class _Followed:
-    """A window needs nothing while it stays in `state`, unless a failure set `retry_at`."""
+    """An unfinished window. It is served again when `state` changes, or at `retry_at`.
+
+    `state` is its status, and which of its times have passed: its wait, its deadline, its start.
+    """
 
     status: Status | None = None
     start: float = math.inf

@@ -58,8 +58,5 @@ class Oracle:
 
     def _post(self, record: WindowRecord, clearing: Clearing) -> None:
         due = list(paging.clearing_pages(record, clearing))
-        posted = list(record.cleared.values()) if record.phase == Phase.CLEARING else []
-        if not all(page.matches(event) for page, event in zip(due, posted, strict=False)):
-            self.market.send(self.key, "restart", record.number)
-            posted = []
-        self.market.send_each(self.key, "clear", due[len(posted) :])
+        posted = record.cleared.values() if record.phase == Phase.CLEARING else ()
+        paging.post_pages(self.market, self.key, "clear", due, posted)

@@ -9,7 +9,7 @@ from contracts import limits
 from contracts.money import cover
 from contracts.scheduled import DAY_MINUTES, Bid, Rule, in_force
 from offchain.errors import InputError
-from offchain.ledger.client import MarketClient
+from offchain.ledger.client import Account, MarketClient
 from offchain.ledger.timetable import Timetable
 from offchain.market.types import Side, Step
 from offchain.parties.accounts import debts, spelled
@@ -126,20 +126,23 @@ def set_order(market: MarketClient, key: LocalAccount, order: Order) -> None:
 
 
 def check_bid(market: MarketClient, address: str, bid: Bid) -> None:
-    if not bid.steps:
-        return
-    account = market.account(address)
-    if account.standing != "active":
-        raise InputError(f"This trader is {account.standing}. Ask the operator to admit it.")
     if len(bid.steps) > limits.MAX_ORDER_STEPS:
         raise InputError(f"An order has at most {limits.MAX_ORDER_STEPS} steps at a time.")
-    if bid.min_w > bid.max_w:
+    if bid.steps:
+        check_size(market.account(address), bid.min_w, bid.max_w)
+
+
+def check_size(account: Account, min_w: int, max_w: int) -> None:
+    """What the contract asks of any bid, whether it stands, is open or is sealed."""
+    if account.standing != "active":
+        raise InputError(f"This trader is {account.standing}. Ask the operator to admit it.")
+    if min_w > max_w:
         raise InputError(
-            f"The minimum of {kilowatts(bid.min_w)} kW is above the {kilowatts(bid.max_w)} kW bid."
+            f"The minimum of {kilowatts(min_w)} kW is above the {kilowatts(max_w)} kW bid."
         )
-    if bid.max_w > account.limit_w:
+    if max_w > account.limit_w:
         raise InputError(
-            f"The bid of {kilowatts(bid.max_w)} kW is above the {kilowatts(account.limit_w)} kW "
+            f"The bid of {kilowatts(max_w)} kW is above the {kilowatts(account.limit_w)} kW "
             "that the operator admitted."
         )
 
@@ -158,10 +161,8 @@ def coming_day(market: MarketClient) -> list[tuple[int, Timetable]]:
     start, timetable = next(market.scheduled_from(market.chain.now()), (0, None))
     if timetable is None:
         return []
-    clock = [(since, offset) for since, offset in timetable.clock]
-    return [
-        (each, timetable) for each in day_from(start, timetable.schedule.seconds, clock).values()
-    ]
+    starts = day_from(start, timetable.schedule.seconds, timetable.clock)
+    return [(each, timetable) for each in starts.values()]
 
 
 def costs(market: MarketClient, address: str, rules: Sequence[Rule]) -> list[int | None]:

@@ -1,9 +1,8 @@
 """Moving an account to a new key: on its own key's word, or on the operator's after a delay."""
 
-from datetime import UTC, datetime
-
 from eth_account.signers.local import LocalAccount
 
+from offchain.chain.times import moment
 from offchain.errors import InputError
 from offchain.ledger.client import MarketClient
 
@@ -30,8 +29,9 @@ def take(market: MarketClient, key: LocalAccount, account: str) -> None:
     if offered != key.address:
         raise InputError(f"That account is not offered to this key, {key.address}.")
     if market.chain.now() < ready_at:
-        moment = f"{datetime.fromtimestamp(ready_at, UTC):%Y-%m-%d %H:%M:%S} UTC"
-        raise InputError(f"The account's present key may refuse until {moment}. Come back then.")
+        raise InputError(
+            f"The account's present key may refuse until {moment(ready_at)}. Come back then."
+        )
     market.act(key, "take_account", account)
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from contracts.limits import MAX_START
 from contracts.scheduled import DAY_SECONDS, Schedule, local_minute
 from offchain.cases.case import Case, CaseWindow
+from offchain.chain.times import moment
 from offchain.errors import InputError
 from offchain.ledger.tie_rule import TieRule
 from offchain.ledger.timetable import Timetable
@@ -117,7 +118,10 @@ class TermsKeeper:
         self._looked_at = 0
 
     def post(self) -> tuple[int, bool]:
-        """Gives the first start whose terms could still be changed, and whether they were."""
+        """Post terms from the first window whose bidding has not begun, unless they hold already.
+
+        Gives that window's start, and whether anything was posted.
+        """
         start, addresses = self._next_start(), self.market.addresses()
         offered = {offer.trader for window in self.case.windows for offer in window.offers}
         is_new = self._terms.ensure(start, addresses)
@@ -132,8 +136,7 @@ class TermsKeeper:
         if self._next_start() == self._looked_at:
             return None
         start, is_new = self.post()
-        moment = f"{datetime.fromtimestamp(start, UTC):%Y-%m-%d %H:%M:%S} UTC"
-        return f"posted the terms that hold from {moment}" if is_new else None
+        return f"posted the terms that hold from {moment(start)}" if is_new else None
 
     def _next_start(self) -> int:
         first, now, notice = self.case.windows[0], self.market.chain.now(), sum(self.timing)

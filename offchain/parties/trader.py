@@ -21,7 +21,6 @@ from offchain.market.types import Bid, Clearing, Side, Step
 from offchain.parties import orders
 from offchain.parties.accounts import spelled
 from offchain.parties.keeper import Keeper
-from offchain.units import kilowatts
 
 Verdict = Literal["no bid", "not cleared", "unreadable", "right", "wrong"]
 
@@ -68,8 +67,8 @@ class Trader:
         """Place or replace a bid, after the checks that let a refusal name its remedy."""
         require_bidding(record, self.market.chain.now())
         seat = self._seat(record.open_seats, side, f"window {record.number}")
-        _check_steps(min_w, steps)
-        self._check_account(record, seat, sum(step.power_w for step in steps))
+        self._check_steps(min_w, steps)
+        self._check_funds(record, seat, sum(step.power_w for step in steps))
         self.market.submit([self.bid_call(record, seat.side, min_w, steps, sealed, private)])
         return seat
 
@@ -85,9 +84,8 @@ class Trader:
     ) -> Seat:
         """Bid in a scheduled window. One that is sealed or long has it opened for pages first."""
         market, seat = self.market, self._seat(timetable.seats(start), side, "that window")
-        _check_steps(min_w, steps)
+        self._check_steps(min_w, steps)
         bid = ScheduledBid(seat.side == "sell", min_w, steps)
-        orders.check_bid(market, self.address, bid._replace(steps=[Step(bid.max_w, 0)]))
         cost = orders.worst_cost(timetable, start, self.address, bid)
         if obstacles := orders.obstacles(market, self.address, [cost]):
             raise InputError(f"The bid would sit out, as {obstacles[0]}.")
@@ -130,19 +128,18 @@ class Trader:
             raise InputError(f"You may buy or sell in {window}: give --side.")
         return own[0]
 
-    def _check_account(self, record: WindowRecord, seat: Seat, max_w: int) -> None:
+    def _check_steps(self, min_w: int, steps: Sequence[Step]) -> None:
+        if not 0 < len(steps) <= MAX_STEPS:
+            raise InputError(f"A bid has 1 to {MAX_STEPS} steps, and this one has {len(steps)}.")
+        max_w = sum(step.power_w for step in steps)
+        orders.check_size(self.market.account(self.address), min_w, max_w)
+
+    def _check_funds(self, record: WindowRecord, seat: Seat, max_w: int) -> None:
         account = self.market.account(self.address)
-        if account.standing != "active":
-            raise InputError(f"This trader is {account.standing}. Ask the operator to admit it.")
         # Version 2 repays a debt to the window's utility out of free funds.
         debt = self.market.view("debts", self.address, record.utility) * (self.market.version > 1)
         if account.creditors > bool(debt):
             raise InputError("You have a debt. Clear it with `peerwatt trader repay`.")
-        if max_w > account.limit_w:
-            raise InputError(
-                f"The bid of {kilowatts(max_w)} kW is above the {kilowatts(account.limit_w)} kW "
-                "that the operator admitted."
-            )
         stake = stakes(record.terms, seat, max_w).trader
         if (
             self.market.version > 1
@@ -227,15 +224,6 @@ class Trader:
         """Finish an overdue window that holds this trader's money."""
         is_held = self.address in record.unsettled + record.unmetered
         return Keeper(self.market, self.key).act_if_late(record, now) if is_held else None
-
-
-def _check_steps(min_w: int, steps: Sequence[Step]) -> None:
-    if not 0 < len(steps) <= MAX_STEPS:
-        raise InputError(f"A bid has 1 to {MAX_STEPS} steps, and this one has {len(steps)}.")
-    if min_w > (max_w := sum(step.power_w for step in steps)):
-        raise InputError(
-            f"The minimum of {kilowatts(min_w)} kW is above the {kilowatts(max_w)} kW bid."
-        )
 
 
 def require_bidding(record: WindowRecord, now: int) -> None:

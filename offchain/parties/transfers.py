@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from offchain.ledger.client import MarketClient
-from offchain.ledger.record import Event
+from offchain.ledger.events import Event
 
 Kind = Literal["deposit", "withdrawal"]
 _EVENTS = {"deposit": "Deposited", "withdrawal": "Withdrawn"}

@@ -3,12 +3,12 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
 
 from eth_account.signers.local import LocalAccount
 
 from contracts.limits import READING_LIMITS
 from offchain.cases.case import CaseWindow
+from offchain.chain.times import moment
 from offchain.errors import InputError
 from offchain.ledger import paging
 from offchain.ledger.client import MarketClient
@@ -90,7 +90,7 @@ class Utility:
         return Listing(terms, seats, tariffs, network_hash, reference)
 
     def references(self, window: CaseWindow, listing: Listing) -> list[bytes]:
-        """The labels that this window may bear, if it was played before windows stated a rule."""
+        """The labels by which to look for this window. The first release made another."""
         market = self.market
         is_old = market.version == 1 and market.view("window_count")
         if not is_old or stated_rule(market.opening(1).args["reference"]):
@@ -138,11 +138,15 @@ class Utility:
         return number if number and self.market.status(number).phase != Phase.CANCELLED else None
 
     def next_free_start(self, earliest: int, seconds: int) -> int:
-        """The first whole multiple of `seconds` from `earliest`, and after the newest window."""
+        """The first free slot from `earliest` on that also follows the newest window."""
         if newest := self.market.view("window_count"):
             terms = self.market.terms(newest)
             is_cancelled = self.market.status(newest).phase == Phase.CANCELLED
             earliest = max(earliest, terms.start + (0 if is_cancelled else terms.seconds))
+        return self.free_slot(earliest, seconds)
+
+    def free_slot(self, earliest: int, seconds: int) -> int:
+        """The first whole multiple of `seconds` from `earliest` on at which no window starts."""
         start = -(-earliest // seconds) * seconds
         while self.window_at(start):
             start += seconds
@@ -203,8 +207,7 @@ def _send_readings(
     """What the contract would refuse is refused here, by name, before any is sent."""
     end = record.terms.start + record.terms.seconds
     if readings and market.keeps_time and market.chain.now() < end:
-        moment = f"{datetime.fromtimestamp(end, UTC):%Y-%m-%d %H:%M:%S} UTC"
-        raise InputError(f"The market takes no reading before delivery ends, at {moment}.")
+        raise InputError(f"The market takes no reading before delivery ends, at {moment(end)}.")
     faults = [
         f"The reading of {record.name(address)}, {kilowatts(power_w)} kW, is over {READING_LIMITS} "
         "times the largest bid that the operator admitted, and the market takes no such reading."

@@ -17,9 +17,8 @@ class WindowOpener:
 
     def __init__(self, utility: Utility, case: Case, rules: Rules, warn: Warn) -> None:
         self.utility, self.case, self.rules, self.warn = utility, case, rules, warn
-        self.market = market = utility.market
-        if case.currency != market.currency:
-            raise InputError(f"The case is in {case.currency} and the market in {market.currency}.")
+        self.market = utility.market
+        self.market.require_currency(case.currency)
 
     def next_start(self, earliest: int) -> int | None:
         """The first start from `earliest` on that still needs opening, if the case has one."""
@@ -27,7 +26,7 @@ class WindowOpener:
             return unfinished.terms.start
         first = self.case.windows[0]
         if first.start is None:
-            return self._free_slot(earliest, first.market.seconds)
+            return self.utility.free_slot(earliest, first.market.seconds)
         starts = (int(window.start.timestamp()) for window in self.case.windows if window.start)
         return next((s for s in starts if s >= earliest and not self.utility.window_at(s)), None)
 
@@ -49,12 +48,6 @@ class WindowOpener:
         self.utility.list_seats(record, listing)
         self._check_funds(record.number, listing)
         return self.market.window(record.number)
-
-    def _free_slot(self, earliest: int, seconds: int) -> int:
-        start = -(-earliest // seconds) * seconds
-        while self.utility.window_at(start):
-            start += seconds
-        return start
 
     def _check_funds(self, number: int, listing: Listing) -> None:
         """A bid is refused if the utility cannot lock its own side of it."""

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from offchain.cases import read_case
-from offchain.cli.private import PATIENCE_SECONDS
+from offchain.cli.oracle import PATIENCE_SECONDS
 from offchain.ledger.audit import audit_ledger
 from offchain.ledger.location import Location
 from scripts.benchmarks.figure import Figure

@@ -12,7 +12,7 @@ from eth_account import Account
 
 from offchain.chain import keys
 from offchain.chain.interface import Call
-from offchain.chain.keys import create_key, is_throwaway, key_address, load_key, throwaway_key
+from offchain.chain.keys import create_key, key_address, load_key, throwaway_key
 from offchain.errors import InputError, PeerwattError
 from tests.programs import need
 
@@ -50,7 +50,7 @@ def test_a_key_is_a_standard_keystore_for_its_owner_alone(path, caplog):
     assert path.stat().st_mode & 0o777 == 0o600
     assert list(path.parent.iterdir()) == [path]
     assert account.key.hex() not in path.read_text() + repr(Call(account, None)) + str(account)
-    assert not is_throwaway(path)
+    assert keys.THROWAWAY_MARK not in path.read_text()
     assert not caplog.text
 
 
@@ -133,7 +133,7 @@ def test_without_a_terminal_only_what_needs_no_password_works(path, monkeypatch)
     assert key_address(path) == address
     cheap = path.with_name("cheap.json")
     assert throwaway_key(cheap).key == throwaway_key(cheap).key == load_key(cheap).key
-    assert is_throwaway(cheap)
+    assert keys.THROWAWAY_MARK in cheap.read_text()
     assert cheap.stat().st_mode & 0o777 == 0o600
 
 

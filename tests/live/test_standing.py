@@ -64,6 +64,8 @@ def test_an_order_is_set_hour_by_hour(pilot):
         (("--step", "1@0.3", "--hours", "25-3"), "--hours"),
         (("--step", "1@0.3", "--until", "2020-01-01T00:00Z"), "has passed"),
         (("--step", "1@0.3", "--cancel"), "either"),
+        (("--min-kw", "1"), "--step too"),
+        (("--hours", "9-17", "--cap", "2"), "--step too"),
         (["--step", "1@0.3"] * 9, "at most 8 steps"),
     ]:
         assert cause in pilot.refused("bakery", "order", *options)

@@ -6,6 +6,7 @@ from unittest import mock
 
 import pytest
 
+from offchain.chain.times import moment
 from offchain.ledger import sealing
 from offchain.ledger.terms import Phase
 from offchain.market.clearing import clear
@@ -171,3 +172,11 @@ def test_a_trader_is_told_the_reason_and_the_savings_of_its_sealed_bid(pilot, ex
     assert (own["savings"], "village-farm" in own["reason"]) == (wanted["savings"], True)
     assert own["reason"] in pilot.ok("school", "result", *pilot.networks)
     assert "village-farm" not in pilot.ok("school", "result")
+
+
+def test_release_names_the_start_of_delivery_where_that_comes_before_the_deadline(pilot):
+    start = (pilot.market.chain.now() // 900 + 8) * 900
+    window = pilot.open("--start", moment(start)[:19] + "Z", "--step-seconds", 86_400)
+    assert f"until {moment(start - 1)}" in pilot.refused("bakery", "release", window)
+    pilot.skip_to(start)
+    assert "holds no funds" in pilot.ok("bakery", "release", window)

@@ -6,7 +6,7 @@ from typing import Any
 from contracts.limits import MAX_START
 from ledger_ui.explorer.site import Site
 from ledger_ui.values import Data, exact, hexed, kw, moment, time_of_day
-from offchain.ledger.record import Event
+from offchain.ledger.events import Event
 
 NEWEST_BILLS = 12
 NEWEST_ONE_OFFS = 5

@@ -116,7 +116,7 @@ def _window_rows(site: Site, first: int, last: int) -> list[Data]:
             "start": moment(row.terms.start),
             "seconds": row.terms.seconds,
             "status": progress.status(
-                row.phase, row.until, site.due(row.terms, row.deadline), site.now
+                row.phase, row.until, site.client.due(row.terms, row.deadline), site.now
             ),
             "figures": row.figures and market_figures(row.figures),
         }

@@ -41,7 +41,7 @@ def window(site: Site, number: str) -> Page:
     bids = _outcomes(site, record)
     deals = trades.deals(record)
     figures = site.view.windows(record.number, record.number)[0].figures
-    due = site.due(record.terms, record.deadline)
+    due = site.client.due(record.terms, record.deadline)
     data: Data = {
         "window": record.number,
         "windows": site.view.window_count(),

@@ -112,7 +112,7 @@ class Sending:
             market = gas.market_fees(self._rpc, self._new_blocks.head)
             for queue in due:
                 queue.price(market, outbid=queue in stuck)
-            if not self._plan([queue for queue in due if not queue.airborne]):
+            if not self._plan([queue for queue in due if not queue.pending_nonces]):
                 return
         for queue in queues:
             queue.checked = time.monotonic()
@@ -134,7 +134,7 @@ class Sending:
         for queue, run, first in zip(queues, runs, firsts, strict=True):
             assert isinstance(first, int)
             later = next(rehearsed)[1:] if len(run) > 1 else []
-            queue.board([gas.gas_limit(measured, head) for measured in (first, *later)])
+            queue.assign_nonces([gas.gas_limit(measured, head) for measured in (first, *later)])
         return True
 
     def _explain(self, queue: SignerQueue, refusal: Refusal) -> None:
@@ -160,8 +160,8 @@ class Sending:
             is_taken = not isinstance(answer, Refusal) or self._is_known(queue, answer)
             queue.refusal = "" if is_taken else answer.message
             if is_taken:
-                followers += [self._raw(queue, nonce) for nonce in queue.airborne[1:]]
-                queue.take_off()
+                followers += [self._raw(queue, nonce) for nonce in queue.pending_nonces[1:]]
+                queue.mark_sent()
         self._rpc.attempt_all(followers)  # One that is refused comes first in a later round.
 
     def _raw(self, queue: SignerQueue, nonce: int) -> Request:

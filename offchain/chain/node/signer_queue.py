@@ -12,7 +12,7 @@ from offchain.chain.node.gas import Fees
 NEVER = float("-inf")
 
 
-class Flight(NamedTuple):
+class Assigned(NamedTuple):
     """A call that has been given a nonce."""
 
     position: int
@@ -28,7 +28,7 @@ class SignerQueue:
         self._first_nonce = self.nonce = nonce
         self.done: dict[int, Transaction] = {}
         self.failed: tuple[int, Transaction] | None = None
-        self.flights: dict[int, Flight] = {}
+        self.assigned: dict[int, Assigned] = {}
         """By nonce. A call keeps its nonce until that is used up, so it cannot run twice."""
         self.refusal = ""
         """The node's words, while it will not take the next call."""
@@ -44,11 +44,11 @@ class SignerQueue:
         return [position for position in self.calls if position not in self.done]
 
     @property
-    def airborne(self) -> list[int]:
+    def pending_nonces(self) -> list[int]:
         """The nonces, from the next on, that hold a call."""
         nonces: list[int] = []
-        while (flight := self.flights.get(self.nonce + len(nonces))) is not None:
-            if flight.position in self.done:
+        while (planned := self.assigned.get(self.nonce + len(nonces))) is not None:
+            if planned.position in self.done:
                 break
             nonces.append(self.nonce + len(nonces))
         return nonces
@@ -77,44 +77,46 @@ class SignerQueue:
                 continue
             if transaction.succeeded:
                 self.done[positions.popleft()] = transaction
-            elif transaction.nonce in self.flights and positions[0] == self.waiting[0]:
+            elif transaction.nonce in self.assigned and positions[0] == self.waiting[0]:
                 self.failed = self.failed or (positions[0], transaction)
         if nonce != self.nonce:
             self.nonce = nonce
             self.moved = self.offered = time.monotonic()
             # Calls that were held back behind a contested nonce are planned afresh.
             kept = max(self._sent_below, nonce)
-            self.flights = {n: flight for n, flight in self.flights.items() if n < kept}
-            if not self.airborne:
+            self.assigned = {n: planned for n, planned in self.assigned.items() if n < kept}
+            if not self.pending_nonces:
                 self.checked = NEVER
 
-    def board(self, gas_limits: Sequence[int]) -> None:
+    def assign_nonces(self, gas_limits: Sequence[int]) -> None:
         """Give the next nonces to the next calls."""
-        fresh = [Flight(*pair) for pair in zip(self.waiting, gas_limits, strict=False)]
-        past = {n: f for n, f in self.flights.items() if n < self.nonce and f.position in self.done}
-        self.flights = past | dict(enumerate(fresh, self.nonce))
+        fresh = [Assigned(*pair) for pair in zip(self.waiting, gas_limits, strict=False)]
+        past = {
+            n: f for n, f in self.assigned.items() if n < self.nonce and f.position in self.done
+        }
+        self.assigned = past | dict(enumerate(fresh, self.nonce))
         self._sent_below = self.nonce
 
-    def take_off(self) -> None:
+    def mark_sent(self) -> None:
         """Note that every call with a nonce is being sent."""
-        self._sent_below = max(self.flights) + 1
+        self._sent_below = max(self.assigned) + 1
 
     def price(self, market: Fees, *, outbid: bool) -> None:
-        if not self.airborne:
+        if not self.pending_nonces:
             self._fees = market
         if outbid:
             self._fees = self._fees.outbid(market)
-        if outbid or not self.airborne:
+        if outbid or not self.pending_nonces:
             self.offered = time.monotonic()
 
     def sign(self, nonce: int, chain_id: int) -> str:
-        flight = self.flights[nonce]
-        call = self.calls[flight.position]
+        planned = self.assigned[nonce]
+        call = self.calls[planned.position]
         fields: Any = {
             "type": 2,
             "chainId": chain_id,
             "nonce": nonce,
-            "gas": flight.gas,
+            "gas": planned.gas,
             "maxFeePerGas": self._fees.most,
             "maxPriorityFeePerGas": self._fees.tip,
             "to": call.to or b"",
@@ -124,9 +126,9 @@ class SignerQueue:
         return hexed(self.signer.sign_transaction(fields).raw_transaction)
 
     def cost(self) -> int:
-        """The wei that the signer must hold for the calls in the air."""
-        flights = [self.flights[nonce] for nonce in self.airborne]
-        return sum(f.gas * self._fees.most + self.calls[f.position].value for f in flights)
+        """The wei that the signer must hold for its pending calls."""
+        assigned = [self.assigned[nonce] for nonce in self.pending_nonces]
+        return sum(f.gas * self._fees.most + self.calls[f.position].value for f in assigned)
 
 
 def _effect(call: Call | Transaction) -> tuple[str, bytes, int]:

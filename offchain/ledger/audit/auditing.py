@@ -13,12 +13,13 @@ from offchain.ledger import sealing
 from offchain.ledger.audit.findings import Findings, Wrong
 from offchain.ledger.audit.replay import Replay, every_transaction, logged_transactions
 from offchain.ledger.audit.windows import check_approval, check_clearing
+from offchain.ledger.events import Event
 from offchain.ledger.grid_store import Networks
 from offchain.ledger.index import first_difference
 from offchain.ledger.location import Location
 from offchain.ledger.one_call import traded_record
 from offchain.ledger.opening import Ledger, complete, connect, open_ledger
-from offchain.ledger.record import Event, WindowRecord
+from offchain.ledger.record import WindowRecord
 from offchain.ledger.terms import Phase
 from offchain.ledger.timetable import Timetable
 

@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 from itertools import chain, takewhile
 
 from contracts.abi import Interface
+from offchain.ledger.events import Event
 from offchain.ledger.packing import steps_of
-from offchain.ledger.record import Event
 
 # For each event: the call that logs it first, and the fields that are that call's arguments.
 _CALLS = {

@@ -164,7 +164,7 @@ def _check_violation(
 
 
 def _is_broken_at_rest(clearing: Clearing, grid: Grid) -> bool:
-    """Otherwise a search has a secure approval from its start, however soon it stops."""
+    """Whether a limit is broken with no trade. If not, even a search cut short can be secure."""
     return bool(assess(clearing, grid, Approval((0,) * len(clearing.trades))).violated)
 
 

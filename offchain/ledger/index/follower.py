@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from offchain.chain.embedded import EmbeddedChain
 from offchain.chain.interface import Block, ChainError
 from offchain.ledger.client import MarketClient
+from offchain.ledger.events import Event
 from offchain.ledger.index.rows import Rows
 from offchain.ledger.index.store import HISTORY, Damaged, insert
 from offchain.ledger.index.view import View
-from offchain.ledger.record import Event
 
 _SPAN_BLOCKS = 1000
 _TRIES = 5

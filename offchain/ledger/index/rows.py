@@ -3,6 +3,7 @@
 import sqlite3
 from collections import defaultdict
 
+from offchain.ledger.events import Event
 from offchain.ledger.index import store
 from offchain.ledger.index.figures import (
     Figures,
@@ -16,7 +17,7 @@ from offchain.ledger.index.statement import Change, Movements, day_of
 from offchain.ledger.index.store import insert, pack
 from offchain.ledger.index.view import View
 from offchain.ledger.one_call import traded_record
-from offchain.ledger.record import Event, WindowRecord
+from offchain.ledger.record import WindowRecord
 from offchain.ledger.terms import Phase
 
 _ACCOUNT_ARGUMENTS = ("trader", "account", "debtor", "owner", "signer")

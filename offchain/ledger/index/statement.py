@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from contracts.scheduled import DAY_SECONDS, Result, read_bids
+from offchain.ledger.events import Event
 from offchain.ledger.one_call import address_of
-from offchain.ledger.record import Event
 
 Kind = Literal[
     "deposit", "withdrawal", "settlement", "meter", "repayment", "bill", "fee", "forgiveness"

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from offchain.ledger.client import MarketClient
-from offchain.ledger.events import LostLog
+from offchain.ledger.events import Event, LostLog
 from offchain.ledger.index.figures import Figures, Outcome, outcomes
 from offchain.ledger.index.statement import Line, Sums
 from offchain.ledger.index.store import (
@@ -19,7 +19,7 @@ from offchain.ledger.index.store import (
     unpack,
 )
 from offchain.ledger.one_call import traded_record
-from offchain.ledger.record import Event, Reading, WindowRecord
+from offchain.ledger.record import Reading, WindowRecord
 from offchain.ledger.terms import Phase, Terms
 from offchain.ledger.timetable import Timetable
 from offchain.market.types import Step
@@ -73,7 +73,10 @@ class WindowRow:
 
 
 class Run(NamedTuple):
-    """Lines of an account that follow on and count on one day, and what that stretch adds."""
+    """Consecutive lines of an account's statement that belong to one day, and their sums.
+
+    A day has several runs if lines of another came in between, such as a late meter reading.
+    """
 
     day: int
     lines: range

@@ -108,7 +108,7 @@ class PrivateOracle(Oracle):
 
 
 def _may_mark(record: WindowRecord, now: int) -> bool:
-    """Marks bring a wait. It must not make the window overdue, nor too late for delivery."""
+    """Whether there is time to mark bids unreadable, which starts a wait for answers."""
     wait_s = record.terms.challenge_seconds
     is_overdue = record.phase == Phase.ANSWERING and now + wait_s >= record.deadline
     has_time_for_one_wait = now + wait_s < record.terms.start <= now + 2 * wait_s

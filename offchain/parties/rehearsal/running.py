@@ -2,10 +2,11 @@
 
 import time
 from collections.abc import Callable, Iterator
-from datetime import UTC, datetime
+from datetime import datetime
 from itertools import zip_longest
 
 from offchain.cases.case import Case, CaseWindow
+from offchain.chain.times import moment
 from offchain.community.batteries.playing import CaseBatteries
 from offchain.errors import InputError
 from offchain.ledger.grid_store import Networks
@@ -14,7 +15,7 @@ from offchain.ledger.record import WindowRecord
 from offchain.ledger.terms import Phase
 from offchain.market.outcomes import Meters
 from offchain.market.results import Json
-from offchain.parties.billing import day_of
+from offchain.parties.billing import day_bounds
 from offchain.parties.drafting import DoesNotFit
 from offchain.parties.rehearsal.participants import rehearsing
 from offchain.parties.rehearsal.readback import read_back
@@ -80,7 +81,8 @@ def _play(
             unmetered.append(record.number)
         if record.in_one_call and window.metering:
             unbilled.append((record, Meters(window.metering, window.readings_w)))
-        end = day_of(record.terms.start, case.timezone)[1]
+        day = datetime.fromtimestamp(record.terms.start, case.timezone).date()
+        _, end = day_bounds(day, case.timezone)
         if unbilled and not (following and following.start and following.start.timestamp() < end):
             bill_deviations(steps, unbilled, end)
             unbilled = []
@@ -129,8 +131,8 @@ def _result(steps: WindowSteps, record: WindowRecord, window: CaseWindow, warn: 
 def _free_collateral(steps: WindowSteps, number: int, warn: Warn) -> None:
     until = steps.market.status(number).until
     if steps.location.rpc and until > steps.chain.now() + LONGEST_WAIT_SECONDS:
-        moment = f"{datetime.fromtimestamp(until, UTC):%Y-%m-%d %H:%M} UTC"
-        warn((f"window {number} lacks readings; run the case after {moment} to free collateral",))
+        remedy = f"run the case after {moment(until)} to free collateral"
+        warn((f"window {number} lacks readings; {remedy}",))
         return
     steps.chain.wait_until(until)
     steps.keeper.act(steps.market.window(number), steps.chain.now())

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from contracts import limits
 from contracts.money import cover
-from contracts.scheduled import Bid, LiveBid, Rule, local_minute
+from contracts.scheduled import Bid, LiveBid, Rule
 from offchain.cases.case import Case, CaseWindow
 from offchain.chain.interface import Call
 from offchain.errors import PeerwattError
@@ -13,6 +13,7 @@ from offchain.ledger import one_call
 from offchain.ledger.record import WindowRecord
 from offchain.ledger.timetable import Timetable
 from offchain.market.outcomes import Meters
+from offchain.market.types import Bid as MarketBid
 from offchain.parties import billing
 from offchain.parties.drafting import DoesNotFit
 from offchain.parties.orders import NO_BID
@@ -27,8 +28,12 @@ _TIMING = Timing(lead_seconds=300, bidding_seconds=600)
 _FOR_GOOD = limits.MAX_START, limits.MAX_CAP  # An order's end and its cap.
 
 
+def _bid(bid: MarketBid) -> Bid:
+    return Bid(bid.side == "sell", bid.min_w, list(bid.steps))
+
+
 def _bids(window: CaseWindow) -> dict[str, Bid]:
-    return {b.trader: Bid(b.side == "sell", b.min_w, list(b.steps)) for b in window.market.bids}
+    return {bid.trader: _bid(bid) for bid in window.market.bids}
 
 
 class StandingSteps:
@@ -127,12 +132,10 @@ class StandingSteps:
     def _daily(self, name: str, timetable: Timetable) -> list[Rule] | None:
         """The trader's bids as rules by time of day, if every day is the same and they fit."""
         day: dict[int, Bid] = {}
-        clock = [(since, offset) for since, offset in timetable.clock]
         for start, window in self._starts.items():
-            own = next((b for b in window.market.bids if b.trader == name), None)
-            bid = Bid(own.side == "sell", own.min_w, list(own.steps)) if own else NO_BID
+            bid = next((_bid(b) for b in window.market.bids if b.trader == name), NO_BID)
             is_long = len(bid.steps) > limits.MAX_ORDER_STEPS
-            if is_long or day.setdefault(local_minute(start, clock), bid) != bid:
+            if is_long or day.setdefault(timetable.minute(start), bid) != bid:
                 return None
         rules: list[Rule] = []
         for minute in sorted(day):

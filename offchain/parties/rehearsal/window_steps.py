@@ -95,7 +95,7 @@ class WindowSteps:
         return next((n for n in later if self._is_traded_as(n, window)), number)
 
     def _is_traded_as(self, number: int, window: CaseWindow) -> bool:
-        """A window of one call has no label, but all its bids are open."""
+        """Whether that window was this one, traded in one call. With no label, its bids tell."""
         record = self.market.window(number)
         secret = self.utility.networks.get(record.network_hash) if record.in_one_call else None
         if secret is None:
