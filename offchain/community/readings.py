@@ -21,6 +21,12 @@ MAX_READINGS = 50_000_000
 def choose_windows(series: Sequence[Series], members: int, settings: Settings) -> Windows:
     """The windows of the coarsest meter, over the period asked for or else over all readings."""
     zone = settings.values.get("timezone", UTC)
+    local = {str(each.zone) for each in series if each.zone} - {"UTC"}
+    if local and "timezone" not in settings.values:
+        problem = f"days and months are in UTC, and the meters in {listed(sorted(local))}"
+        settings.report.warn(
+            "zone", Fault(problem, "Give --timezone, or set it in community.toml.")
+        )
     minutes = settings.values.get("window_minutes") or lcm(*{each.minutes for each in series})
     if min(each.minutes for each in series) < minutes and "window_minutes" not in settings.values:
         coarse = listed((each.meter for each in series if each.minutes == minutes), 3)

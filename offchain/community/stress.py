@@ -14,7 +14,6 @@ from offchain.community.pool import Reals
 from offchain.community.types import Community
 from offchain.errors import PeerwattError
 from offchain.grid.network import Network
-from offchain.grid.screening import screen
 from offchain.market.types import Clearing, Connection, Grid, Position, Side, Trade, trade_order
 
 # An approval costs as much as a thousand power flows, so only this many are run.
@@ -47,9 +46,9 @@ class Cuts:
     approved: int
 
 
-def check_grid(
-    community: Community, network: Network, on_month: Callable[[], object] = lambda: None
-) -> Stress:
+def check_grid(community: Community, network: Network, on_month: Callable[[], object]) -> Stress:
+    from offchain.grid.screening import screen  # SciPy is slow to import.
+
     places = [(member.bus or "", member.phases) for member in community.members]
     limits: Counter[str] = Counter()
     months = []

@@ -2,6 +2,7 @@ import csv
 import random
 from datetime import UTC, datetime
 from decimal import Decimal
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -270,3 +271,9 @@ def test_half_a_cent_rounds_in_the_table_and_the_report_as_on_a_bill(tmp_path):
     out = peerwatt("share", folder, "--out", tmp_path / "out").out
     assert next(line for line in out.splitlines() if "ann" in line).split()[-1] == "0.05"
     assert "saves from 0.05 to 0.05" in (tmp_path / "out/report.html").read_text()
+
+
+def test_months_in_utc_are_pointed_out_where_the_meters_have_a_zone():
+    export = Path(__file__).parents[1] / "meters/layouts/p1_homewizard.csv"
+    assert "in UTC, and the meters in 'Europe/Amsterdam'" in peerwatt("share", export, *FLAGS).err
+    assert "UTC" not in peerwatt("share", export, *FLAGS, "--timezone", "Europe/Amsterdam").err
