@@ -104,12 +104,8 @@ def share(
         print(console.plain(f"The report is {out / PAGE}"), file=sys.stderr if as_json else None)
 
 
-def _two_places(figure: object) -> str:
-    return f"{Decimal(console.cents(str(figure))):,}"
-
-
 def _figures(row: dict[str, Any], keys: Sequence[str]) -> list[str]:
-    return ["" if row[key] is None else _two_places(row[key]) for key in keys]
+    return ["" if row[key] is None else console.cents(str(row[key])) for key in keys]
 
 
 def _print(result: dict[str, Any]) -> None:
@@ -128,7 +124,7 @@ def _print(result: dict[str, Any]) -> None:
     if "batteries" in result:
         gain = sum(Decimal(row["battery_gain"]) for row in members)
         bound = ", a bound that knows the future" * (result["batteries"][0]["rule"] == "best")
-        console.say(f"Batteries {_two_places(gain)}{unit} of the savings, before wear{bound}")
+        console.say(f"Batteries {console.cents(gain)}{unit} of the savings, before wear{bound}")
     if "sizing" in result:
         _print_sizing(result["sizing"])
 

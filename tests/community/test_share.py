@@ -267,9 +267,10 @@ def test_a_fixed_offset_is_a_zone_as_it_is_for_meters(tmp_path):
 
 
 def test_half_a_cent_rounds_in_the_table_and_the_report_as_on_a_bill(tmp_path):
-    folder = community(tmp_path, {"ann": [0.75], "sun": [-0.75]})  # Each saves 0.045.
+    folder = community(tmp_path, {"ann": [0.75], "sun": [-2000]})  # Each saves 0.045.
     out = peerwatt("share", folder, "--out", tmp_path / "out").out
     assert next(line for line in out.splitlines() if "ann" in line).split()[-1] == "0.05"
+    assert "2,000.00" in out
     assert "saves from 0.05 to 0.05" in (tmp_path / "out/report.html").read_text()
 
 
