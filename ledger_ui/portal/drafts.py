@@ -19,6 +19,7 @@ from offchain.errors import InputError
 from offchain.ledger.timetable import Timetable
 from offchain.market.types import Step
 from offchain.parties import accounts, orders
+from offchain.pilot.tokens import permit_domain
 from offchain.pilot.types import Prices
 from offchain.units import power_text
 
@@ -87,6 +88,8 @@ def bid(visit: Visit, given: Given) -> Data:
 
 def deposit(visit: Visit, given: Given) -> Data:
     """Move tokens from your key's own address into the market."""
+    if permit_domain(visit.market) is None:
+        raise InputError("This token takes no signed deposits. Have the organiser pay it in.")
     held = accounts.wallet(visit.market, visit.key)
     amount = _amount(given, held, "Your key's address holds", visit)
     calls = [

@@ -3,9 +3,10 @@
 from ledger_ui.explorer.site import Problem
 from ledger_ui.portal.visit import Visit
 from ledger_ui.values import Data, exact, hexed
-from offchain.community.bills.bill import CENT
+from offchain.community.bills.bill import CENT, Bill
 from offchain.ledger.index import Line, View
 from offchain.parties import accounts
+from offchain.parties.community_bills import month_period
 from offchain.pilot.types import IssuedBill
 
 LINES = 20
@@ -13,10 +14,10 @@ LINES = 20
 
 def known_month(visit: Visit, asked: str | None) -> str:
     """The month asked for, or else this one."""
-    present = visit.local(visit.now)[:7]
-    if asked not in (None, present, *visit.pilot.books.months()):
+    books = visit.pilot.books
+    if asked is not None and asked not in books.months():
         raise Problem(404, "No such month", "The pilot has no such month. Write it as 2026-06.")
-    return asked or present
+    return asked or books.this_month()
 
 
 def month(visit: Visit, asked: str | None = None) -> Data:
@@ -26,7 +27,7 @@ def month(visit: Visit, asked: str | None = None) -> Data:
     energies = "import", "export", "bought_ahead", "sold_ahead", "bought", "sold"
     return {
         "month": name,
-        "months": sorted({name, known_month(visit, None), *books.months()}, reverse=True),
+        "months": books.months(),
         "cost": exact(found.cost),
         "cost_alone": exact(found.cost_alone),
         "savings": exact(found.savings),
@@ -50,6 +51,13 @@ def month(visit: Visit, asked: str | None = None) -> Data:
 def bills(visit: Visit) -> Data:
     """Your bills, newest first, and every amount and hash that the ledger holds for them."""
     posted = visit.pilot.index.read(lambda view: view.events_of(visit.address, "Billed"))
+    cap, since = visit.market.view("bill_cap", visit.address)
+
+    def needs_consent(bill: Bill) -> bool:
+        """Readings of an earlier month may have come after the member agreed."""
+        is_charge = bill.on_ledger and bill.month_total_cents > 0
+        return is_charge and month_period(bill.month)[1] <= since
+
     return {
         "bills": [
             {
@@ -60,6 +68,7 @@ def bills(visit: Visit) -> Data:
                 "month_total": exact(each.bill.month_total_cents * CENT),
                 "by_transfer": not each.bill.on_ledger,
                 "has_receipt": each.receipt is not None,
+                "needs_consent": each.receipt is None and needs_consent(each.bill),
             }
             for each in visit.pilot.books.bills(visit.name)
         ],
@@ -73,7 +82,7 @@ def bills(visit: Visit) -> Data:
             }
             for event in posted
         ],
-        "monthly_limit": exact(visit.market.view("bill_cap", visit.address)[0]),
+        "monthly_limit": exact(cap),
         "months": visit.pilot.books.months(),
     }
 

@@ -11,9 +11,9 @@ from ledger_ui.portal.sessions import SIGN_IN
 from ledger_ui.values import Data, hexed
 from offchain.chain.interface import Reverted
 from offchain.errors import InputError
-from offchain.ledger.client import MarketClient
 from offchain.parties.relay_http import GOOD_SECONDS
 from offchain.pilot.pilot import Pilot
+from offchain.pilot.tokens import permit_domain
 from offchain.pilot.types import Member
 
 _BLANK = {"address": 0, "bytes": b"", "bytes32": bytes(32)}
@@ -34,18 +34,6 @@ def signed_types() -> Data:
     return found
 
 
-def _token_domain(market: MarketClient) -> Data | None:
-    """A wallet must be shown the domain, of which EIP-2612 gives only the hash."""
-    typed = signing.permit_data(market.chain.chain_id, market.token.address, 0, 0, 0, 0, 0)
-    with suppress(Reverted, Malformed):
-        for version in "12":
-            domain: Data = typed["domain"] | {"name": market.token.view("name"), "version": version}
-            hashed = signing.domain_hash(typed | {"domain": domain})
-            if hashed == market.token.view("DOMAIN_SEPARATOR"):
-                return domain
-    return None
-
-
 def about(pilot: Pilot) -> Data:
     market = pilot.market
     typed = signing.typed_data(market.chain.chain_id, market.address, "set_cap", [0], 0, 0)
@@ -55,7 +43,7 @@ def about(pilot: Pilot) -> Data:
         "timezone": str(pilot.timezone),
         "window_seconds": pilot.settings.window_seconds,
         "domain": typed["domain"],
-        "token_domain": _token_domain(market),
+        "token_domain": permit_domain(market),
         "types": signed_types(),
     }
 
@@ -83,11 +71,8 @@ def member_of(pilot: Pilot, key: str) -> Member | None:
 
 def recovery(pilot: Pilot, key: str) -> Data | None:
     """The account that is offered to a new key, and when it may be taken."""
-    market = pilot.market
-    offers = pilot.index.read(lambda view: view.events("KeyOffered"))
-    for account in {event.args["account"] for event in offers if event.args["key"] == key}:
-        offered, ready_at, _ = market.view("key_offer", account)
+    for account, offered, ready_at in pilot.recoveries():
         if offered == key:
-            ready = wording.local(ready_at, pilot.timezone)
-            return {"account": account, "from": ready, "is_ready": ready_at <= market.chain.now()}
+            ready, now = wording.local(ready_at, pilot.timezone), pilot.market.chain.now()
+            return {"account": account, "from": ready, "is_ready": ready_at <= now}
     return None

@@ -129,7 +129,7 @@ _READS: dict[str, tuple[Callable[..., Data], Data]] = {
             bills=[
                 _shape(
                     "number:text kind:text month:text total:money month_total:money "
-                    "by_transfer:flag has_receipt:flag"
+                    "by_transfer:flag has_receipt:flag needs_consent:flag"
                 )
             ],
             postings=[_shape("start:whole end:whole amount:money hash:hex block:whole")],

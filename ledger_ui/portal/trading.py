@@ -11,7 +11,7 @@ from ledger_ui.explorer.site import Problem
 from ledger_ui.explorer.verdicts import explain
 from ledger_ui.portal import wording
 from ledger_ui.portal.visit import Visit
-from ledger_ui.values import Data, exact, hexed, kw, kwh
+from ledger_ui.values import Data, exact, hexed, kw, kwh, time_of_day
 from offchain.ledger.index import Index, View
 from offchain.ledger.index.figures import Outcome, outcomes
 from offchain.ledger.record import WindowRecord
@@ -54,8 +54,8 @@ def standing_order(visit: Visit) -> Data:
     rules = orders.in_effect(order, visit.now)
     parts = [
         {
-            "from": wording.time_of_day(first),
-            "to": wording.time_of_day(end),
+            "from": time_of_day(first),
+            "to": time_of_day(end),
             "side": "sell" if bid.selling else "buy",
             "steps": [{"kw": kw(power_w), "price": exact(price)} for power_w, price in bid.steps],
             "words": f"{wording.bid_words(bid)}, {wording.hours_words(first, end)}.",

@@ -4,7 +4,7 @@ from datetime import datetime, tzinfo
 from decimal import ROUND_DOWN, Decimal
 
 from contracts.scheduled import Bid
-from ledger_ui.values import grouped
+from ledger_ui.values import grouped, time_of_day
 from offchain.units import decimal_text, power_text
 
 
@@ -47,14 +47,6 @@ def when(iso: str) -> str:
     return f"{moment:%a} {moment.day} {moment:%b}, {hour(iso)}"
 
 
-def month_name(month: str) -> str:
-    return f"{datetime.fromisoformat(f'{month}-01'):%B %Y}"
-
-
-def time_of_day(minute: int) -> str:
-    return f"{minute // 60:02}:{minute % 60:02}"
-
-
 def bid_words(bid: Bid) -> str:
     verb, bound = ("Sell", "at least") if bid.selling else ("Buy", "at most")
     steps = [f"{power_text(w)} for {bound} {cents_text(price)}" for w, price in bid.steps]
@@ -66,4 +58,4 @@ def hours_words(first: int, end: int) -> str:
     return "all day" if first == end else f"from {time_of_day(first)} to {time_of_day(end)}"
 
 
-FILTERS = (amount, cents, day, hour, month_name, when, whole_cents)
+FILTERS = (amount, cents, day, hour, when, whole_cents)

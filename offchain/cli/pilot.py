@@ -1,11 +1,13 @@
 """`peerwatt pilot`."""
 
 import shlex
+import sys
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -80,8 +82,25 @@ def new(
     if as_json:
         print_json(made)
     else:
-        say(f"Made the pilot {made['name']}, with {len(made['members'])} members to invite.")
-        say(f"Start it with: peerwatt pilot serve {shlex.quote(str(folder))}")
+        _say_what_is_next(folder, made, is_on_node=bool(rpc), has_token=bool(token))
+
+
+def _say_what_is_next(
+    folder: Path, made: dict[str, Any], is_on_node: bool, has_token: bool
+) -> None:
+    from offchain.pilot.folder import PilotFolder
+    from offchain.units import counted
+
+    say(f"Made the pilot {made['name']}, with {counted(len(made['members']), 'member')} to invite.")
+    if is_on_node:
+        say("Keep these supplied with ether for gas:")
+        for party, address in made["addresses"].items():
+            say(f"  {party:<10} {address}")
+    if has_token:
+        paths = PilotFolder(folder)
+        options = shlex.join(("--ledger", str(paths.ledger), "--key", str(paths.key("utility"))))
+        say(f"Send the utility some of the token, then: peerwatt utility deposit AMOUNT {options}")
+    say(f"Start it with: peerwatt pilot serve {shlex.quote(str(folder))}")
 
 
 def _is_well(health: "Health") -> bool:
@@ -117,9 +136,13 @@ def serve(
             say(f"{pilot.name} is served at {local}/ (Ctrl+C stops it)")
             for name, link in links.items():
                 say(f"  {name:<10} {link}")
-        print(end="", flush=True)
-        while not stop.is_set():
-            time.sleep(service.POLL_SECONDS)
+        _wait_for(stop)
+
+
+def _wait_for(stop: threading.Event) -> None:
+    sys.stdout.flush()
+    while not stop.is_set():  # On Windows, Ctrl+C does not interrupt `stop.wait`.
+        time.sleep(service.POLL_SECONDS)
 
 
 def serve_demo(ledger: Path, port: int) -> None:
@@ -138,9 +161,8 @@ def serve_demo(ledger: Path, port: int) -> None:
         serving(pilot, "127.0.0.1", port, _is_well, explorer) as url,
     ):
         print(f"The explorer is at {url}/ (Ctrl+C stops it)")
-        print(f"Join a synthetic neighbourhood and trade, at {url}/portal", flush=True)
-        while not stop.is_set():
-            time.sleep(service.POLL_SECONDS)
+        print(f"Join a synthetic neighbourhood and trade, at {url}/portal")
+        _wait_for(stop)
 
 
 @app.command()
@@ -179,11 +201,14 @@ def readings(
 ) -> None:
     """Add meter exports. Newer readings replace older ones."""
     from offchain.pilot import uploads
+    from offchain.tables.findings import listed
 
     with _opened(folder, "utility", rpc) as pilot:
         seen = uploads.preview(pilot.books, files)
         uploads.keep(pilot.books, seen, {})
     warn(seen.warnings)
+    if unowned := [each.series.meter for each in seen.meters if not each.member]:
+        warn([f"no member has the meter {listed(unowned)}. Give it one on the organiser's pages"])
     meters = [each.summary() for each in seen.meters]
     if as_json:
         print_json({"meters": meters})

@@ -5,17 +5,14 @@ from collections.abc import Mapping
 from eth_account.signers.local import LocalAccount
 
 from offchain.errors import InputError
-from offchain.ledger.client import TEST_TOKENS, MarketClient
+from offchain.ledger.client import MarketClient
 from offchain.parties import recovery
 from offchain.parties.following import Chore, Watcher
 from offchain.parties.keeper import Keeper
 from offchain.parties.oracle import Oracle
 from offchain.parties.relay import Relay
 from offchain.pilot.folder import Settings
-
-
-def has_play_money(market: MarketClient) -> bool:
-    return market.chain.code(market.token.address) in TEST_TOKENS
+from offchain.pilot.tokens import has_play_money
 
 
 class Agent:

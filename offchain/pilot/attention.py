@@ -84,7 +84,8 @@ def _of_market(pilot: Pilot) -> Iterator[Matter]:
         text = f"The utility owes members {spelled(market, owed)}. It must deposit, and repay."
         yield Matter(text, is_fault=True)
     elif not market.account(utility).free:
-        yield Matter("The utility has no funds in the market, so it cannot pay sellers.")
+        text = "The utility has no funds in the market, so it cannot pay sellers."
+        yield Matter(f"{text} Send the token to {utility}, and run peerwatt utility deposit.")
     try:
         pilot.books.setup().common_prices((market.chain.now() // 3600 + 1) * 3600)
     except InputError:
@@ -97,8 +98,9 @@ def _of_members(pilot: Pilot) -> Iterator[Matter]:
     market, setup, joined = pilot.market, pilot.books.checked_setup(), pilot.market.addresses()
     if not joined:
         yield Matter("Nobody has joined yet. Invite the first member.", "members")
-    for name, ready_at in pilot.recoveries().items():
-        moment = pilot.clock(ready_at)
+    ready_at = {offer.account: offer.ready_at for offer in pilot.recoveries()}
+    for name in (name for name, address in joined.items() if address in ready_at):
+        moment = pilot.clock(ready_at[joined[name]])
         yield Matter(f"A new key may take the account of {name} from {moment}.", "members")
     if late := [each.name for each in pilot.invitations.unused() if each.expires_at < time.time()]:
         yield Matter(f"The invitation has expired unused for {listed(late)}.", "members")

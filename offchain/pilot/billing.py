@@ -1,7 +1,7 @@
 """A pilot's bills: a community's, with two more lines for trades that were missed."""
 
 from dataclasses import replace
-from datetime import date, datetime, time
+from datetime import date, datetime
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,6 @@ from offchain.community.bills.bill import CENT, Bill, draft, energy_line, rounde
 from offchain.community.bills.issuing import Drafts, issue
 from offchain.community.bills.record import read_month
 from offchain.community.pool import Reals
-from offchain.community.types import next_month
 from offchain.errors import InputError
 from offchain.parties.community_bills import month_period
 from offchain.pilot.pilot import Pilot
@@ -24,9 +23,7 @@ NOT_JOINED = "it had not joined, and so pays the ordinary way"
 
 def ends_at(pilot: Pilot, month: str) -> int:
     """When the month is over both here and in UTC, by which the ledger knows it."""
-    following = next_month(date.fromisoformat(f"{month}-01"))
-    local = datetime.combine(following, time(), pilot.timezone)
-    return max(int(local.timestamp()), month_period(month)[1])
+    return max(pilot.books.span(month)[1], month_period(month)[1])
 
 
 def drafts_of(pilot: Pilot, month: str) -> Drafts:

@@ -78,7 +78,7 @@ class Books:
         return last
 
     def checked_setup(self) -> Setup:
-        """What sets prices, bills or changes the files must not go by older ones."""
+        """As the files stand now, or else their faults: for setting prices, billing and editing."""
         self._looked_at = monotonic()
         tops = [p for p in self.path.iterdir() if p.name not in _GROWING and p.name[0] != "."]
         files = [file for top in tops for file in (top.rglob("*") if top.is_dir() else [top])]
@@ -95,7 +95,11 @@ class Books:
         return self._keep("meters", _stamp([self.readings.folder]), spans)
 
     def members(self, also: Sequence[str] = ()) -> list[Member]:
-        """Listed or joined. One that names no meter has any of its own name, `also` included."""
+        """Those who are listed or have joined.
+
+        One that lists no meter gets an unclaimed meter of its own name, if the pilot has readings
+        of one or it is in `also`.
+        """
         members = self.setup().with_names(self.joined())
         named = {meter for member in members for meter in member.meters}
         free = [meter for meter in dict.fromkeys((*self.meters(), *also)) if meter not in named]
@@ -112,6 +116,12 @@ class Books:
 
     def _month_of(self, moment: int) -> str:
         return f"{datetime.fromtimestamp(moment, self.setup().timezone):%Y-%m}"
+
+    def span(self, month: str) -> tuple[int, int]:
+        """The month's start and end, at local midnight."""
+        first, zone = date.fromisoformat(f"{month}-01"), self.setup().timezone
+        start, end = (datetime.combine(day, time(), zone) for day in (first, next_month(first)))
+        return int(start.timestamp()), int(end.timestamp())
 
     def months(self) -> list[str]:
         """This month and those with readings or trades, newest first."""
@@ -130,10 +140,8 @@ class Books:
         return month_period(self.months()[-1])[0]
 
     def reckoning(self, month: str) -> Reckoning:
-        month, prices = (
-            read_month(month),
-            (self.settings.shortfall_price, self.settings.surplus_price),
-        )
+        month = read_month(month)
+        prices = self.settings.shortfall_price, self.settings.surplus_price
         for old in [key for key in list(self._kept) if isinstance(key, tuple)][: -2 * _KEPT_MONTHS]:
             self._kept.pop(old, None)
         stamp = self.setup(), self.joined(), _stamp([self.readings.folder])
@@ -147,11 +155,7 @@ class Books:
 
     def _metered(self, month: str) -> Community:
         setup, members, meters = self.setup(), self.members(), self.meters()
-        first = date.fromisoformat(f"{month}-01")
-        start, end = (
-            int(datetime.combine(day, time(), setup.timezone).timestamp())
-            for day in (first, next_month(first))
-        )
+        first, (start, end) = date.fromisoformat(f"{month}-01"), self.span(month)
         own = [meters[name] for member in members for name in member.meters if name in meters]
         steps = {meter.minutes for meter in own if meter.start < end and meter.end > start}
         seconds = 60 * (setup.settings.values.get("window_minutes") or lcm(*steps or [15]))
@@ -207,11 +211,8 @@ class Books:
 
     def prices(self, name: str, start: int) -> Prices:
         """For the window at `start`. The tariff is the highest that this member can meet."""
-        setup, shortfall, surplus = (
-            self.setup(),
-            self.settings.shortfall_price,
-            self.settings.surplus_price,
-        )
+        setup = self.setup()
+        shortfall, surplus = self.settings.shortfall_price, self.settings.surplus_price
         member = setup.members.get(name) or Member(name)
         common = setup.likely_prices(start)
         retail = common[0] if member.retail_price is None else member.retail_price

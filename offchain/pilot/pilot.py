@@ -20,12 +20,13 @@ from offchain.ledger.location import Location
 from offchain.ledger.opening import open_ledger
 from offchain.parties.following import Health, Watcher
 from offchain.pilot.absences import Absences
-from offchain.pilot.agent import Agent, has_play_money
+from offchain.pilot.agent import Agent
 from offchain.pilot.books import Books
 from offchain.pilot.folder import PARTIES, PilotFolder, Role
 from offchain.pilot.invitations import Invitations
 from offchain.pilot.roll import member_name
-from offchain.pilot.types import Invitation, Member
+from offchain.pilot.tokens import has_play_money
+from offchain.pilot.types import Invitation, Member, Recovery
 from offchain.pilot.utility import PilotUtility
 
 DEFAULT_URL = "http://127.0.0.1:8000"
@@ -155,12 +156,12 @@ class Pilot:
             return None
         return Member(self.market.names([address])[address], address, standing)
 
-    def recoveries(self) -> dict[str, int]:
-        """By member, the time from which a key that its account is offered to may take it."""
+    def recoveries(self) -> list[Recovery]:
+        """The accounts that are now offered to a new key."""
         offered = self.index.read(lambda view: view.events("KeyOffered"))
-        accounts, names = {event.args["account"] for event in offered}, self.market.names()
-        offers = {a: self.market.view("key_offer", a) for a in accounts & names.keys()}
-        return {names[a]: ready_at for a, (key, ready_at, _) in offers.items() if int(key, 16)}
+        accounts = dict.fromkeys(event.args["account"] for event in offered)
+        offers = (Recovery(a, *self.market.view("key_offer", a)[:2]) for a in accounts)
+        return [offer for offer in offers if int(offer.key, 16)]
 
     def invite(self, name: str, recover: bool = False) -> str:
         """A link by which this member joins, or with `recover` gets a new key."""

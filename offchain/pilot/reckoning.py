@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from offchain.community.accounts import Accounts, Statement, settle
+from offchain.community.accounts import Statement, settle
 from offchain.community.pool import Reals
 from offchain.community.sharing import Shared, share
 from offchain.community.types import Community, Reading
@@ -56,12 +56,8 @@ class Reckoning:
         return share(self.beyond.drawn, self.beyond.fed, self.beyond.terms())
 
     @cached_property
-    def accounts(self) -> Accounts:
-        return settle(self.beyond)
-
-    @cached_property
     def statements(self) -> dict[str, Statement]:
-        return {statement.member: statement for statement in self.accounts.statements}
+        return {statement.member: statement for statement in settle(self.beyond).statements}
 
     @cached_property
     def misses(self) -> tuple[Reals, Reals]:

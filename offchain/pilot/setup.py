@@ -99,7 +99,7 @@ class Setup:
         return at
 
     def likely_prices(self, start: int) -> tuple[int, int]:
-        """Where the files have none yet, those of the same time on the last day that they have."""
+        """The common prices. Past the files' end, those of the same time on their last day."""
         start -= start % PRICE_SECONDS
         try:
             return self.common_prices(start)

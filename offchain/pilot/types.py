@@ -25,6 +25,14 @@ class Invitation(NamedTuple):
     expires_at: int
 
 
+class Recovery(NamedTuple):
+    """From `ready_at`, `key` may take the account, unless the old key has refused."""
+
+    account: str
+    key: str
+    ready_at: int
+
+
 class Prices(NamedTuple):
     """For each kWh. A member pays `shortfall` for what it sold ahead and did not feed in, and
     gets `surplus` for what it bought ahead and did not use."""

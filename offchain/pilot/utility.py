@@ -22,6 +22,7 @@ from offchain.parties.utility import Rules, Utility
 from offchain.pilot.books import Books
 from offchain.pilot.folder import PilotFolder, Settings
 from offchain.pilot.terms import case_of
+from offchain.units import counted
 
 _POSTING_SECONDS = 60
 
@@ -65,7 +66,7 @@ class PilotUtility:
         addresses = self.market.addresses()
         is_new = self._terms[1].ensure(start, {name: addresses[name] for name in names})
         self._looked_at, self.misfit = (given, start), self._terms[1].misfit
-        return f"posted terms for {len(names)} members" if is_new else None
+        return f"posted terms for {counted(len(names), 'member')}" if is_new else None
 
     def _first_open_start(self) -> int:
         """The first window whose terms may still be changed."""

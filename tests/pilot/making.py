@@ -1,7 +1,6 @@
 """A pilot for tests, stepped by hand on a clock that can be moved."""
 
 from contextlib import closing
-from datetime import date, datetime, time
 
 import numpy as np
 from eth_account import Account
@@ -9,7 +8,6 @@ from eth_account import Account
 from contracts.limits import MAX_START
 from contracts.scheduled import Rule
 from offchain.chain.embedded import EmbeddedChain
-from offchain.community.types import next_month
 from offchain.market.types import Step
 from offchain.meters.series import Series
 from offchain.pilot.billing import ends_at, issue_bills
@@ -61,11 +59,7 @@ class Rig:
 
     def read(self, name, month, net_kw):
         """Give the meter of this name the same reading all month: positive where it draws."""
-        first = date.fromisoformat(f"{month}-01")
-        start, end = (
-            int(datetime.combine(day, time(), self.pilot.timezone).timestamp())
-            for day in (first, next_month(first))
-        )
+        start, end = self.pilot.books.span(month)
         energy = np.full((end - start) // 900, round(net_kw * 250_000))
         flags = np.zeros(len(energy), np.uint8)
         series = Series(name, start, 15, np.maximum(energy, 0), np.maximum(-energy, 0), flags)

@@ -59,6 +59,25 @@ def test_two_commands_serve_a_pilot_that_carries_on_after_a_kill(tmp_path):
         assert server.wait(60) == 0
 
 
+def test_readings_are_added_and_corrected_by_command(rig, tmp_path):
+    def export(kwh):
+        rows = (f"2026-06-01T10:{m:02}Z,{name},{kwh},0\n" for m in (0, 15) for name in ("ann", "x"))
+        (tmp_path / "june.csv").write_text("time,member,import_kwh,export_kwh\n" + "".join(rows))
+        return tmp_path / "june.csv"
+
+    rig.join("ann")
+    command = [PROGRAM, "pilot", "readings", rig.path, export(1)]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "no member has the meter 'x'" in done.stderr
+    assert ["ann", "ann", "2", "0", "2.0", "0.0"] in map(str.split, done.stdout.splitlines())
+    own, _ = run("readings", rig.path, export(1.5))["meters"]
+    assert (own["member"], own["replaces"], own["import_kwh"]) == ("ann", 2, 3)
+    export("lots")
+    refused = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert refused.returncode == 2 and "june.csv" in refused.stderr
+    assert rig.pilot.books.month("ann", "2026-06").import_wh == 3000
+
+
 def test_a_visitor_to_the_demo_trades_with_its_neighbours_within_a_minute(tmp_path):
     open_demo(tmp_path / "demo").close()
     with closing(open_demo(tmp_path / "demo")) as demo, closing(Rig(tmp_path / "demo")) as rig:

@@ -47,7 +47,8 @@ def listing(pilot: Pilot) -> str:
 
 def one(pilot: Pilot) -> str:
     row, market, books = _named(pilot), pilot.market, pilot.books
-    address, ready_at = row["address"], pilot.recoveries().get(row["member"].name)
+    address = row["address"]
+    ready_at = next((each.ready_at for each in pilot.recoveries() if each.account == address), None)
     others = {m for each in books.members() if each != row["member"] for m in each.meters}
     return render_template(
         "organiser/member.html",

@@ -29,7 +29,6 @@ export function typedData({ domain, token_domain, types }, call) {
   if (call.function !== "permit") {
     return { domain, types: types[call.function], message: { ...call.arguments, nonce, expiry } };
   }
-  if (!token_domain) throw new Error("This token takes no signed deposits. Ask the organiser.");
   const allowed = { owner: signer, spender: domain.verifyingContract, value: call.arguments.amount };
   return { domain: token_domain, types: types.permit, message: { ...allowed, nonce, deadline: expiry } };
 }

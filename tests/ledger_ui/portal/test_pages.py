@@ -2,6 +2,7 @@
 
 import html
 import re
+from datetime import date, timedelta
 
 from ledger_ui.portal import trading
 from offchain.pilot import absences
@@ -78,6 +79,19 @@ def test_a_bid_for_one_window_takes_the_orders_place_in_what_is_sat_out(rig, mon
     ann.act("bid", side="buy", kw="8", price="0.35", start=rig.next_window()[0])
     rig.trade_next()
     assert "sat out 1 window. It needed 60 ct" in text_of(ann, "/trades")
+
+
+def test_a_bill_for_a_month_before_the_members_consent_says_how_to_pay_it(rig):
+    ann, _ = joined(rig, "Ann"), joined(rig, "Bo")
+    month = f"{date.fromisoformat(f'{rig.pilot.books.this_month()}-01') - timedelta(1):%Y-%m}"
+    rig.read("Ann", month, 0.1)
+    rig.read("Bo", month, -0.1)
+    rig.bill(month)
+    assert "set your limit again" in text_of(ann, "/bills")
+    ann.act("consent")
+    rig.work()
+    assert "set your limit again" not in text_of(ann, "/bills")
+    assert ann.ask("/me/bills")["bills"][0]["has_receipt"]
 
 
 def test_the_balance_shown_can_be_withdrawn_even_when_suspended(rig):
