@@ -6,7 +6,7 @@ from contracts.money import cover
 from ledger_ui.portal import wording
 from offchain.ledger.client import Account
 from offchain.parties import accounts, orders
-from offchain.pilot.absences import order_of
+from offchain.pilot.absences import placed_order
 from offchain.pilot.pilot import Pilot
 from offchain.pilot.types import Member, Prices
 from offchain.units import decimal_text
@@ -35,7 +35,8 @@ class Visit:
 
     @cached_property
     def order(self) -> orders.Order:
-        return order_of(self.pilot.index, self.address)
+        placed = self.pilot.index.read(lambda view: placed_order(view, self.address))
+        return orders.Order(placed.rules, *self.market.view("order", self.address))
 
     @cached_property
     def day_prices(self) -> dict[int, Prices]:

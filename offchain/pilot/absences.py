@@ -4,12 +4,14 @@ The ledger shows only who took part, and has no window at all where nobody could
 looks at each window as it closes, and keeps what it finds.
 """
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from contracts.money import cover
 from contracts.scheduled import Bid, Rule
-from offchain.ledger.index import Index
+from offchain.ledger.index import Index, View
+from offchain.ledger.one_call import address_of
 from offchain.ledger.timetable import Timetable
 from offchain.market.types import Step
 from offchain.parties.accounts import debts
@@ -17,8 +19,6 @@ from offchain.parties.orders import Order
 from offchain.pilot.small_store import SmallStore
 
 Cause = Literal["funds", "cap"]
-# The time that the utility has to trade a window, which spares looking at those who took part.
-TRADING_SECONDS = 5
 _ONE_OFF_BIDS = 200  # A member may bid a day ahead, so an older one is for an earlier window.
 _TABLE = """CREATE TABLE IF NOT EXISTS absences (
     account TEXT, start INT, end INT, windows INT, selling INT, cause TEXT, needed INT, had INT,
@@ -37,15 +37,23 @@ class Absence(NamedTuple):
     had: int
 
 
-def order_of(index: Index, address: str) -> Order:
-    """From the index, as a node would search its whole history for it."""
-    placed = index.read(lambda view: view.newest_of(address, "OrderSet"))
-    rules = [
-        Rule(**rule | {"steps": [Step(**step) for step in rule["steps"]]})
-        for event in placed
-        for rule in event.args["rules"]
-    ]
-    return Order(rules, *index.client.view("order", address))
+def placed_order(view: View, address: str) -> Order:
+    """As it was set, with the cap of that time. A node would search its whole history for it."""
+    for args in (event.args for event in view.newest_of(address, "OrderSet")):
+        rules = [Rule(**rule | {"steps": _steps(rule)}) for rule in args["rules"]]
+        return Order(rules, args["expires_at"], args["cap"])
+    return Order([], 0, 0)
+
+
+def _steps(bid: Mapping[str, Any]) -> list[Step]:
+    return [Step(**step) for step in bid["steps"]]
+
+
+def _bid(view: View, address: str, terms: Timetable, start: int) -> Bid:
+    for args in (event.args for event in view.newest_of(address, "BidOnce", _ONE_OFF_BIDS)):
+        if args["start"] == start:
+            return Bid(args["selling"], args["min_w"], _steps(args))
+    return placed_order(view, address).bid_at(terms, start)
 
 
 class Absences:
@@ -64,45 +72,40 @@ class Absences:
     def note(self, now: int) -> None:
         """Look at the windows that have closed, and whose delivery is still to begin."""
         for start, terms in self.market.scheduled_from(max(now, self._noted) + 1):
-            if now < terms.closes_at(start):
+            if now < terms.closes_at(start) or not self._note_window(terms, start):
                 return
-            present = self._present(start)
-            if not present and now < terms.closes_at(start) + TRADING_SECONDS:
-                return
-            found = {a: self._absence(a, terms, start) for a in terms.members.keys() - present}
-            present = present or self._present(start)  # It may have been traded meanwhile.
-            for address, absence in found.items():
-                if absence and address not in present:
-                    self._keep(address, absence)
             self._noted = start
 
-    def _present(self, start: int) -> set[str]:
-        number = self.market.view("window_at", start)
-        return set(self.market.window(number).bids) if number else set()
+    def _note_window(self, terms: Timetable, start: int) -> bool:
+        """False if it must be looked at again, as the window has just been opened or traded."""
+        market, number = self.market, self.market.view("window_at", start)
+        if number and market.status(number).opened_block > market.chain.head():
+            return False
+        live = () if number else map(address_of, market.live_bids(terms, start))
+        absent = terms.members.keys() - (market.window(number).bids if number else live)
+        bids = self.index.read(lambda view: {a: _bid(view, a, terms, start) for a in absent})
+        found = {a: self._absence(a, bid, terms, start) for a, bid in bids.items() if bid.steps}
+        if market.view("window_at", start) != number:
+            return False
+        for address, absence in found.items():
+            if absence:
+                self._keep(address, absence)
+        return True
 
-    def _absence(self, address: str, terms: Timetable, start: int) -> Absence | None:
+    def _absence(self, address: str, bid: Bid, terms: Timetable, start: int) -> Absence | None:
         """By the contract's own rule for which bids take part."""
         market, seconds = self.market, terms.schedule.seconds
-        order = order_of(self.index, address)
-        bid = self._one_off(address, start) or order.bid_at(terms, start)
-        if not bid.steps or market.view("acted_at", address) >= terms.closes_at(start):
-            return None
-        account = market.account(address)
+        account, (_, cap) = market.account(address), market.view("order", address)
         price = terms.table(start).utility_price(terms.members[address], bid.selling)
-        if price is None or account.standing != "active":
+        is_late = market.view("acted_at", address) >= terms.closes_at(start)
+        if price is None or is_late or account.standing != "active":
             return None
         cost = cover(bid.max_w, -price if bid.selling else price, seconds)
         needed = cost + sum(debts(market, address).values())
         window = start, start + seconds, 1, bid.selling
         if needed > account.free:
             return Absence(*window, "funds", needed, account.free)
-        return Absence(*window, "cap", cost, order.cap) if 0 < order.cap < cost else None
-
-    def _one_off(self, address: str, start: int) -> Bid | None:
-        placed = self.index.read(lambda view: view.newest_of(address, "BidOnce", _ONE_OFF_BIDS))
-        for args in (event.args for event in placed if event.args["start"] == start):
-            return Bid(args["selling"], args["min_w"], [Step(**step) for step in args["steps"]])
-        return None
+        return Absence(*window, "cap", cost, cap) if 0 < cap < cost else None
 
     def _keep(self, address: str, new: Absence) -> None:
         for last in self.between(address, 0, new.end, 1):

@@ -70,7 +70,7 @@ def _of_grid(pilot: Pilot) -> Iterator[Matter]:
         number, start = violated[-1]
         yield Matter(
             f"In the last {VIOLATION_DAYS} days, {counted(len(violated), 'window')} settled with "
-            "a limit of the grid broken, which no cut of trades could mend. The latest is window "
+            "a limit of the grid still broken after any cuts. The latest is window "
             f"{number}, of {pilot.clock(start)}. Have the network and its limits checked.",
             is_fault=True,
             window=number,

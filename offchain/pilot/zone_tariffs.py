@@ -15,6 +15,7 @@ from offchain.cases import tariff_table
 from offchain.cases.case import Case
 from offchain.community.prices import read_tariffs
 from offchain.community.types import Member
+from offchain.errors import Fault, InputError
 from offchain.market.zones import ZonePair, ZoneTariffs
 from offchain.tables import numbers
 from offchain.tables.findings import Report
@@ -34,6 +35,8 @@ def read_listed(folder: Folder, members: Sequence[Member]) -> Listed:
     names = Names("zone", "members.csv", {member.zone for member in members if member.zone})
     columns = *(Column(end, names.read) for end in _ENDS), optional("tariff", numbers.TARIFF)
     table = folder.table(TABLE, columns, needed=False)
+    if table and "tariff" not in table.headers:  # Or every pair would be barred.
+        raise InputError(Fault("the column tariff is missing", "Name one so.", table.file))
     rows = table.unique(*_ENDS, remedy="Keep one.") if table else []
     return {(row["buyer_zone"], row["seller_zone"]): row["tariff"] for row in rows}
 

@@ -70,7 +70,7 @@ def test_a_suspended_member_sits_out_until_it_is_reinstated(rig):
 def test_a_recovery_link_offers_the_account_to_a_new_key(rig):
     old, new = rig.join("ann"), Account.create()
     rig.pilot.accept(token(rig, "ann", recover=True), new.address)
-    assert list(rig.pilot.recoveries()) == ["ann"]
+    assert [each.account for each in rig.pilot.recoveries()] == [rig.market.addresses()["ann"]]
     rig.advance(2)
     recovery.take(rig.market, new, old.address)
-    assert (rig.market.account_of(new.address), rig.pilot.recoveries()) == (old.address, {})
+    assert (rig.market.account_of(new.address), rig.pilot.recoveries()) == (old.address, [])

@@ -55,9 +55,13 @@ def test_zone_tariffs_are_kept_exactly(tmp_path, table, between):
         )
 
 
-def test_a_misspelt_zone_is_refused(tmp_path):
+@pytest.mark.parametrize(
+    ("old", "new", "complaint"),
+    [("north,south", "nroth,south", "nroth"), (",tariff", ",remark", "column tariff is missing")],
+)
+def test_a_mistake_in_the_table_is_refused(tmp_path, old, new, complaint):
     path, _ = pilot_of(tmp_path, UNEVEN)
-    with (path / "community/trade_tariffs.csv").open("a") as file:
-        file.write("nroth,south,0.1\n")
-    with pytest.raises(InputError, match="nroth"):
+    table = path / "community/trade_tariffs.csv"
+    table.write_bytes(table.read_bytes().replace(old.encode(), new.encode()))
+    with pytest.raises(InputError, match=complaint):
         read_setup(path / "community")

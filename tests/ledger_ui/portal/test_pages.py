@@ -5,7 +5,6 @@ import re
 from datetime import date, timedelta
 
 from ledger_ui.portal import trading
-from offchain.pilot import absences
 from tests.ledger_ui.portal.serving import joined, served_pilot
 
 
@@ -41,7 +40,6 @@ def test_a_member_that_is_cut_reads_what_it_may_draw(tmp_path):
 
 
 def test_a_member_reads_which_windows_it_could_not_cover(rig, monkeypatch):
-    monkeypatch.setattr(absences, "TRADING_SECONDS", 0)
     monkeypatch.setattr(trading, "PAGE_TRADES", 1)
     ann, bo = joined(rig, "Ann"), joined(rig, "Bo")
     ann.act("order", side="buy", kw="4", price="0.35")
@@ -68,8 +66,7 @@ def test_a_member_reads_which_windows_it_could_not_cover(rig, monkeypatch):
     assert [[each["cause"] for each in page] for page in pages] == [["cap"], ["funds"]]
 
 
-def test_a_bid_for_one_window_takes_the_orders_place_in_what_is_sat_out(rig, monkeypatch):
-    monkeypatch.setattr(absences, "TRADING_SECONDS", 0)
+def test_a_bid_for_one_window_takes_the_orders_place_in_what_is_sat_out(rig):
     ann = joined(rig, "Ann")
     ann.act("order", side="buy", kw="4", price="0.35")
     ann.act("withdrawal", amount="all")
