@@ -92,7 +92,7 @@ def test_only_the_organisers_link_opens_its_pages_and_only_once(shared):
 def test_an_invitation_works_once_and_not_after_its_time(shared):
     used, late = (token_of(shared.pilot.invite(name)) for name in ("Di", "Ed"))
     Member(shared.url, Account.create()).join(used)
-    with closing(sqlite3.connect(shared.pilot.invitations.path)) as db, db:
+    with closing(sqlite3.connect(shared.pilot.invitations.store.path)) as db, db:
         db.execute("UPDATE invitations SET expires_at = 1 WHERE name = 'Ed'")
     stranger = Member(shared.url, Account.create())
     for token, cause in ((used, "has been used"), (late, "has expired"), ("x", "not known")):
