@@ -1,12 +1,13 @@
 """The choice between the two ways to solve stage 2."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from offchain.errors import InputError
 from offchain.market.approval import approve_all, assess
 from offchain.market.approval.approving import find
+from offchain.market.approval.arrears import Arrears
 from offchain.market.approval.assessment import assess_point
 from offchain.market.types import Approval, Assessment, Clearing, Grid
 
@@ -36,10 +37,14 @@ class Decision:
 
 @dataclass(frozen=True)
 class Model:
-    """The `ac` model within its time limit, or the paper's where it has options."""
+    """The `ac` model within its time limit, or the paper's where it has options.
+
+    One model approves a market's windows in order, since `ac` remembers who was lately cut.
+    """
 
     time_limit_s: float = 60.0
     paper: "PaperOptions | None" = None
+    _arrears: Arrears = field(default_factory=Arrears, init=False, repr=False, compare=False)
 
     def check(self, grid: Grid) -> None:
         """Refuse by name any part of the network that the model cannot express."""
@@ -52,13 +57,7 @@ class Model:
         if grid.network is None:
             return review(clearing, grid, approve_all(clearing))
         if self.paper is None:
-            found = find(clearing, grid, self.time_limit_s)
-            assessment = assess_point(found.point)
-            warnings = (_LATE.format(self.time_limit_s),) * found.time_limited + assessment.warnings
-            even_cost = _even_cost(grid, assessment, found.least)
-            return Decision(
-                found.approval, assessment, None, warnings, found.time_limited, even_cost
-            )
+            return self._by_ac(clearing, grid)
 
         from offchain.market.paper import approve_paper  # Pyomo is slow to import.
 
@@ -66,6 +65,22 @@ class Model:
         return Decision(
             result.approval, result.assessment, result, result.warnings, not result.proven
         )
+
+    def _by_ac(self, clearing: Clearing, grid: Grid) -> Decision:
+        weighed = self._arrears.weighed(clearing, grid)
+        found = find(clearing, weighed, self.time_limit_s)
+        approval = found.approval
+        self._arrears.note(clearing, grid, approval)
+        if weighed is grid:
+            assessment = assess_point(found.point)
+            even_cost = _even_cost(grid, assessment, found.least)
+            decision = Decision(approval, assessment, None, assessment.warnings, False, even_cost)
+        else:  # The result is reported at the utility's own weights.
+            decision = review(clearing, grid, approval)
+        if not found.time_limited:
+            return decision
+        warnings = _LATE.format(self.time_limit_s), *decision.warnings
+        return replace(decision, warnings=warnings, time_limited=True)
 
 
 def review(

@@ -74,6 +74,7 @@ def _finish(search: Search, deadline: Deadline, *earlier: Deadline) -> Found:
     search.tidy(deadline)
     if grid.ties == "shared":
         search.share()
+        search = search.with_equal_twins()
     least = search.best.objective
     if grid.cuts == "even":
         search.level()

@@ -1,6 +1,6 @@
 """A window's approval problem as arrays, and what the AC power flow makes of a decision."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from copy import copy
 from dataclasses import dataclass
@@ -14,7 +14,8 @@ from offchain.errors import Fault, InputError
 from offchain.grid.equations import Complexes, Flags, Indices, NoPowerFlow, Reals
 from offchain.grid.gauges import Sensitivity
 from offchain.grid.model import GridModel, model_of
-from offchain.market.types import Approval, Clearing, Grid, Trade
+from offchain.market.seating import Look, seating
+from offchain.market.types import Approval, Clearing, Grid, Position, Trade
 
 Watts = NDArray[np.int64]
 
@@ -108,10 +109,11 @@ class Problem:
     """Traders, trades and banks are sorted, so that the order of the input decides nothing.
 
     `ends` has each trade's buyer and then its seller, with the utility after the last trader.
+    Only where whole trades take turns are there `seats` and a `circle`.
     """
 
     def __init__(self, clearing: Clearing, grid: Grid) -> None:
-        self.grid, self.turn = grid, clearing.turn
+        self.grid = grid
         self.model = grid_model(grid)
         self.limits = self.model.limits
         self.bounds = self.limits.bounds
@@ -121,8 +123,10 @@ class Problem:
         self._check_connections(position.trader for position in positions)
         whole = [is_whole(trade, grid) for trade in clearing.trades]
         if grid.ties == "shared" and any(whole):
+            seats, self.circle = _seating(positions, clearing, grid)
             shapes = _shapes(clearing, grid)
-            positions.sort(key=lambda position: shapes[position.trader])
+            positions.sort(key=lambda p: (shapes[p.trader], seats[p.trader]))
+            self.seats: Indices = np.array([seats[p.trader] for p in positions])
         self.traders = [position.trader for position in positions]
         connections = [grid.connections[trader] for trader in self.traders]
         self.min_w: Watts = np.array([position.min_w for position in positions], np.int64)
@@ -241,6 +245,19 @@ class Problem:
         ]
         if faults:
             raise InputError(*faults)
+
+
+def _seating(
+    positions: list[Position], clearing: Clearing, grid: Grid
+) -> tuple[dict[str, int], int]:
+    """Each trader's seat and the circle: the clearing's own, where equals have one connection."""
+    peer_w: Counter[str | None] = Counter()
+    for trade in clearing.trades:
+        if trade.buyer is not None and trade.seller is not None:
+            peer_w.update({trade.buyer: trade.cleared_w, trade.seller: trade.cleared_w})
+    looks = [Look(p.side == "buy", p.price, p.min_w, peer_w[p.trader]) for p in positions]
+    seats, circle = seating(looks, clearing.turn, [grid.connections[p.trader] for p in positions])
+    return {p.trader: seat for p, seat in zip(positions, seats, strict=True)}, circle
 
 
 def _shapes(clearing: Clearing, grid: Grid) -> dict[str, Any]:

@@ -92,6 +92,15 @@ class Program:
     def allow_until(self, deadline: Deadline) -> None:
         self._solver.deadline = deadline
 
+    def tie(self, trades: Indices) -> None:
+        """Cut the trades in each column of this table by one fraction."""
+        first, others = np.tile(trades[0], len(trades) - 1), trades[1:].ravel()
+        each, cleared_w = np.arange(len(others)), self._problem.cleared_w
+        scaled = each, self._cut[first], -cleared_w[others] / cleared_w[first]
+        self._solver.add_rows(
+            0, np.zeros(len(each)), (each, self._cut[others], np.ones(len(each))), scaled
+        )
+
     def move_to(self, point: Point, radius_kw: float) -> None:
         """Linearise here, and let no trader's schedule move more than `radius_kw`."""
         self._point, self._radius_kw = point, radius_kw

@@ -13,7 +13,7 @@ from offchain.market.approval.restoring import candidates, restore
 from offchain.market.approval.sharing import MOST_COST, shared
 from offchain.market.approval.solver import MIP_GAP, Deadline
 from offchain.market.approval.turns import take_turns
-from offchain.market.approval.twins import averaged
+from offchain.market.approval.twins import averaged, twin_sets, unequal
 
 _MOST_CHOICES = 30
 _FRUITLESS_CHOICES = 6
@@ -27,10 +27,14 @@ _RETREATS = (0.9999, 0.999, 0.99, 0.95, 0.8, 0.5)
 class Search:
     """`best` starts with every trade cut, and only ever passes to a point that scores better."""
 
-    def __init__(self, idle: Point, cleared: Point | None, deadline: Deadline) -> None:
-        self._problem, self._deadline = idle.problem, deadline
+    def __init__(
+        self, idle: Point, cleared: Point | None, deadline: Deadline, ties_twins: bool = False
+    ) -> None:
+        self._problem, self._deadline, self._starts = idle.problem, deadline, (idle, cleared)
         self._goal = goal = Goal(idle.problem, idle)
         self._program = Program(idle.problem, goal, deadline)
+        for _, trades in twin_sets(idle.problem) if ties_twins else ():
+            self._program.tie(trades)
         self.best = self._unsettled = idle
         self._tried: list[Flags] = []
         self._ends: list[Point] = []
@@ -78,6 +82,19 @@ class Search:
         self._average_twins()
         if self.best is not before:
             self._give_back()
+
+    def with_equal_twins(self) -> "Search":
+        """Search again with twins tied, if the least cuts take one to its backup and not another.
+
+        Equal treatment comes before the objective, but after mending a limit.
+        """
+        if not self._deadline.seconds_left or not unequal(self._problem, self.best.cut_w):
+            return self
+        tied = Search(*self._starts, Deadline(self._deadline.seconds_left / 2), ties_twins=True)
+        tied.tidy(self._deadline)
+        tied.share()
+        before, after = (self._goal.score(each.best) for each in (self, tied))
+        return self if after.violation and not before.violation else tied
 
     def level(self) -> None:
         """Cut all who load a limit by one fraction, whatever that costs."""

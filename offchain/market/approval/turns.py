@@ -1,21 +1,16 @@
 """Whole trades cannot share a cut within a window, so like ones take it in turns."""
 
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from math import gcd
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from offchain.market.approval.problem import Decision, Point, Problem
 from offchain.market.approval.restoring import in_the_way
-from offchain.market.approval.twins import like_sizes
-from offchain.market.types import Trade
+from offchain.market.seating import grouped, like_sizes
 
 Unit = tuple[int, ...]  # whole trades of one seller that are all cut or all kept
 
-_CLEARING_CYCLES = (12, 24)
 _LIKE_RELIEF = 0.5
 
 
@@ -28,13 +23,13 @@ def take_turns(best: Point, accept: Callable[[Decision], Point | None]) -> Point
     if not best.cut_w[problem.whole].any():
         return best
     whole = np.flatnonzero(problem.whole).tolist()
-    sellers = _grouped(((n,) for n in whole), lambda unit: problem.trades[unit[0]].seller)
+    sellers = grouped(((n,) for n in whole), lambda unit: problem.trades[unit[0]].seller)
     bundles = [tuple(n for (n,) in own) for own in sellers]
     bundles = [own for own in bundles if len({best.cut_w[n] > 0 for n in own}) == 1]
     pools = [pool for pool in _pools(best, bundles) if any(len(unit) > 1 for unit in pool)]
     taken = {trade for pool in pools for unit in pool for trade in unit}
     pools += _pools(best, [(trade,) for trade in whole if trade not in taken])
-    for pool in _apart_or_alike(problem, pools):
+    for pool in pools:
         best = _rotate(best, pool, accept, sides=0)
     return best
 
@@ -55,27 +50,10 @@ def _pools(best: Point, units: list[Unit]) -> Iterator[list[Unit]]:
             like = [unit for unit in like if unit not in pooled]
 
 
-def _apart_or_alike(problem: Problem, pools: list[list[Unit]]) -> Iterator[list[Unit]]:
-    """Sellers linked by trades already swap buyers by turns in the clearing, which is enough.
-
-    Among them only trades with equal buyers take turns here, since those the clearing cannot tell.
-    """
-    count = len(problem.traders)
-    buyers, sellers = problem.ends[(problem.ends < count).all(axis=1)].T
-    links = coo_array((np.ones(len(buyers)), (buyers, sellers)), (count, count))
-    circles = connected_components(links, directed=False)[1]
-    sizes_kw = (problem.cleared_totals_w / 1000).round(1)
-    for pool in pools:
-        if len({circles[problem.ends[unit[0], 1]] for unit in pool}) > 1:
-            yield pool
-        else:
-            yield from _grouped(pool, lambda u: tuple(sorted(sizes_kw[problem.ends[list(u), 0]])))
-
-
 def _of_one_cost(problem: Problem, units: list[Unit]) -> list[list[Unit]]:
     sizes_w = {unit: int(problem.cleared_w[list(unit)].sum()) for unit in units}
     smallest_w = like_sizes(sizes_w.values())
-    return _grouped(
+    return grouped(
         units, lambda unit: (smallest_w[sizes_w[unit]], frozenset(problem.weight[list(unit)]))
     )
 
@@ -85,9 +63,10 @@ def _rotate(
 ) -> Point:
     """Where the pool cannot turn as one, those with sellers at one place try, then buyers too."""
     problem = best.problem
-    pool = sorted(pool, key=lambda unit: min(_names(problem.trades[n]) for n in unit))
+    seller_first = problem.ends[:, ::-1]
+    pool = sorted(pool, key=lambda u: problem.seats[seller_first[list(u)]].min(axis=0).tolist())
     count = sum(bool(best.cut_w[unit[0]]) for unit in pool)
-    first = _first(problem.turn, count, len(pool))
+    first = _first(problem.circle, count, len(pool))
     approved_w = best.decision.approved_w.copy()
     for at, unit in enumerate(pool):
         is_kept = (at - first) % len(pool) >= count
@@ -101,7 +80,7 @@ def _rotate(
         return frozenset(problem.places[n] for n in problem.ends[list(unit), 2 - sides :].flat)
 
     for narrower in range(sides + 1, 3):
-        groups = _grouped(pool, lambda unit, sides=narrower: places(unit, sides))  # type: ignore[misc]
+        groups = grouped(pool, lambda unit, sides=narrower: places(unit, sides))  # type: ignore[misc]
         if len(groups) > 1:
             for group in groups:
                 best = _rotate(best, group, accept, narrower)
@@ -109,22 +88,9 @@ def _rotate(
     return best
 
 
-def _first(turn: int, count: int, size: int) -> int:
-    """Where `count` cuts begin in a ring of `size`: after the last window's, until all had as many.
+def _first(circle: int, count: int, size: int) -> int:
+    """Where `count` cuts begin in a ring of `size`: after the last circle's, until all had as many.
 
     Each such round then starts further on, lest it fall in step with the turning of partners.
     """
-    length = size // gcd(count, size)
-    rounds = turn // length
-    return turn * count + rounds + sum(rounds * length // cycle for cycle in _CLEARING_CYCLES)
-
-
-def _names(trade: Trade) -> tuple[str, str]:
-    return trade.seller or "", trade.buyer or ""
-
-
-def _grouped(units: Iterable[Unit], key: Callable[[Unit], Hashable]) -> list[list[Unit]]:
-    groups = defaultdict(list)
-    for unit in units:
-        groups[key(unit)].append(unit)
-    return list(groups.values())
+    return circle * count + circle // (size // gcd(count, size))

@@ -1,18 +1,18 @@
 """Twins: traders that are alike in all that the approval sees, and whose partners are too."""
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 
 from offchain.grid.equations import Indices
 from offchain.market.approval.correcting import in_whole_watts
-from offchain.market.approval.problem import Decision, Point, Problem
+from offchain.market.approval.problem import Decision, Point, Problem, Watts
 from offchain.market.approval.restoring import RESTORE_TOLERANCE_W
+from offchain.market.seating import SAME_SIZE_W, like_sizes
 from offchain.market.types import Approval, Clearing, Grid
 
 _SHARE = 0.01
-_SAME_SIZE_W = 2
 
 
 def unequal_twins(clearing: Clearing, grid: Grid, approval: Approval) -> list[tuple[str, str]]:
@@ -20,9 +20,12 @@ def unequal_twins(clearing: Clearing, grid: Grid, approval: Approval) -> list[tu
     if approval.approved_w == tuple(trade.cleared_w for trade in clearing.trades):
         return []
     problem = Problem(clearing, grid)
-    cut_w = problem.cleared_w - problem.decision(approval).approved_w
+    return unequal(problem, problem.cleared_w - problem.decision(approval).approved_w)
+
+
+def unequal(problem: Problem, cut_w: Watts) -> list[tuple[str, str]]:
     found = []
-    for traders, trades in _twins(problem):
+    for traders, trades in twin_sets(problem):
         cuts_w, size_w = cut_w[trades].sum(axis=1), problem.cleared_w[trades[0]].sum()
         if np.ptp(cuts_w) > max(_SHARE * size_w, RESTORE_TOLERANCE_W):
             most, least = traders[[cuts_w.argmax(), cuts_w.argmin()]]
@@ -34,8 +37,8 @@ def averaged(point: Point) -> Decision | None:
     """Each twin with their mean cut, or `None` if they have it. Only backup moves the flow."""
     problem = point.problem
     cut_w, unserved_w = point.cut_w.astype(float), point.unserved_w
-    for traders, trades in _twins(problem):
-        if np.ptp(cut_w[trades].sum(axis=1)) > 2 * _SAME_SIZE_W * trades.shape[1]:
+    for traders, trades in twin_sets(problem):
+        if np.ptp(cut_w[trades].sum(axis=1)) > 2 * SAME_SIZE_W * trades.shape[1]:
             cut_w[trades] = cut_w[trades].mean(axis=0)
             unserved_w[traders] = np.ceil(unserved_w[traders].mean())
     if (cut_w == point.cut_w).all():
@@ -45,15 +48,7 @@ def averaged(point: Point) -> Decision | None:
     return problem.backed(approved_w, unserved_w, point.decision.banks_on)
 
 
-def like_sizes(sizes_w: Iterable[int]) -> dict[int, int]:
-    """The smallest of each size's like. A clearing's remainders leave equals a watt apart."""
-    smallest_w, first_w = {}, -_SAME_SIZE_W - 1
-    for size_w in sorted(set(map(int, sizes_w))):
-        first_w = smallest_w[size_w] = first_w if size_w - first_w <= _SAME_SIZE_W else size_w
-    return smallest_w
-
-
-def _twins(problem: Problem) -> Iterator[tuple[Indices, Indices]]:
+def twin_sets(problem: Problem) -> Iterator[tuple[Indices, Indices]]:
     """Each set, with a row of matching trades for each twin. Whole trades cannot share a cut."""
     sides = zip(problem.traders, problem.sells.tolist(), problem.min_w.tolist(), strict=True)
     looks = [(problem.grid.connections[trader], sells, min_w) for trader, sells, min_w in sides]

@@ -9,6 +9,7 @@ from offchain.market.clearing.sharing import shared_totals
 from offchain.market.clearing.solver import estimate_flows
 from offchain.market.clearing.ties import Flows, find_ties
 from offchain.market.conditions import merit_order, sign
+from offchain.market.seating import Look, seating
 from offchain.market.types import Bid, Clearing, Market, Position, Trade, trade_order
 
 
@@ -18,7 +19,10 @@ def clear(market: Market) -> Clearing:
     flow_w, prices = make_optimal(book, estimate_flows(book))
     peer_trades: Flows = {}
     if len(flow_w) and (ties := find_ties(book, flow_w, prices)).links:
-        peer_trades = pair_off(ties, shared_totals(ties), market)
+        totals_w = shared_totals(ties)
+        terms = zip(book.bids, prices.tolist(), totals_w, strict=True)
+        looks = [Look(bid.side == "buy", price, bid.min_w, w) for bid, price, w in terms]
+        peer_trades = pair_off(ties, totals_w, seating(looks, market.turn), market.start)
         if market.ties == "names":
             peer_trades = by_names(ties, peer_trades)
     return _result(book, peer_trades, prices.tolist(), market.turn)

@@ -2,8 +2,8 @@
 
 Everyone trading a little with everyone would need a trade for each pair. So buyers are laid round
 one wheel and sellers round another, each as wide as its watts, and those that face each other
-trade. The wheels turn from window to window, so over a day each trader meets each partner about in
-proportion to its size, and a partner that the network cuts is nobody's for good.
+trade. Equal traders swap seats in each window, and after each circle the wheels turn. So over a day
+each meets each partner about in proportion to its size, and one that is cut is nobody's for good.
 """
 
 from bisect import bisect_left
@@ -14,7 +14,7 @@ from itertools import accumulate
 
 from offchain.market.clearing.slack import Slack
 from offchain.market.clearing.ties import Flows, Ties
-from offchain.market.types import Market
+from offchain.market.seating import Seating
 
 Wheel = list[tuple[int, int]]  # each one's number and watts
 
@@ -24,24 +24,24 @@ _RADICES = (2, 2, 3, 2, 2, 2, 3, 5)
 _GOLDEN = 987, 1597
 
 
-def _turn_fractions(market: Market) -> tuple[Fraction, Fraction]:
+def _turn_fractions(turn: int) -> tuple[Fraction, Fraction]:
     """How far round the wheels stand, and a second such fraction that is unrelated to it.
 
-    The first is the window's number with its digits reversed: 0, 1/2, 1/4, 3/4, 1/12 and so on,
+    The first is the turn's number with its digits reversed: 0, 1/2, 1/4, 3/4, 1/12 and so on,
     which spreads any run of windows evenly. Each day skips one, so that noon is not always alike.
     """
-    turn = rest = market.turn + market.start // _DAY_SECONDS
-    above, below = 0, 1
+    rest, above, below = turn, 0, 1
     for radix in _RADICES:
         rest, digit = divmod(rest, radix)
         above, below = above * radix + digit, below * radix
     return Fraction(above, below), Fraction(turn * _GOLDEN[0] % _GOLDEN[1], _GOLDEN[1])
 
 
-def pair_off(ties: Ties, totals_w: list[int], market: Market) -> Flows:
+def pair_off(ties: Ties, totals_w: list[int], seating: Seating, start: int) -> Flows:
     """Trades that add up to the totals and form no cycle, so there are fewer than traders."""
-    turns, day = _turn_fractions(market), market.start // _DAY_SECONDS
-    wheels = [[(n, totals_w[n]) for n in group if totals_w[n]] for group in ties.groups]
+    day = start // _DAY_SECONDS
+    turns = _turn_fractions(seating.circle + day)
+    wheels = [_wheel(group, ties, totals_w, seating.seats) for group in ties.groups]
     supplies: dict[int, Wheel] = defaultdict(list)
     for (buyers, sellers), power_w in sorted(_between_groups(ties, totals_w, day).items()):
         supplies[buyers].append((sellers, power_w))
@@ -58,6 +58,17 @@ def pair_off(ties: Ties, totals_w: list[int], market: Market) -> Flows:
         for sellers, wheel in customers.items()
         for buyer, seller, power_w in _facing(wheel, wheels[sellers], turns[sellers in turned])
     }
+
+
+def _wheel(group: list[int], ties: Ties, totals_w: list[int], seats: list[int]) -> Wheel:
+    """By seats. Among traders with one share, the watt that rounding left stays with the seat."""
+    seated = sorted(group, key=seats.__getitem__)
+    if seated == group:
+        return [(n, totals_w[n]) for n in group if totals_w[n]]
+    shares_w = defaultdict(list)
+    for n in reversed(group):
+        shares_w[ties.least_w[n], ties.tied_w[n]].append(totals_w[n])
+    return [(n, w) for n in seated if (w := shares_w[ties.least_w[n], ties.tied_w[n]].pop())]
 
 
 def _between_groups(ties: Ties, totals_w: list[int], day: int) -> Flows:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 from offchain.grid.network import Bus
-from offchain.market.approval import approve, assess, unequal_twins
+from offchain.market.approval import approve, assess, unequal_twins, worsened
 from offchain.market.clearing import clear
 from offchain.market.models import Model, review
 from offchain.market.payments import approved_totals_w
@@ -15,7 +15,7 @@ from offchain.market.types import Bid, Connection, Market, Step
 from offchain.market.zones import ZoneTariffs
 from tests.grid.synthetic import chain, line
 from tests.market.approval.checks import approved, assert_confirmed
-from tests.market.approval.windows import cleared, fault, on_buses, random_window
+from tests.market.approval.windows import cleared, fault, on_buses, overloaded, random_window
 
 NARROW = chain(line("a", "b", 0, limit_kw=100))
 LONG = chain(line("a", "b", 0.1, 0.05), line("b", "c", 0.1, 0.05), line("a", "d"))
@@ -90,19 +90,34 @@ def with_twins(seed):
     return cleared(*trades, min_kw=min_kw), grid, twins.values()
 
 
-@pytest.mark.parametrize("cuts", ["least", "even"])
-@pytest.mark.parametrize("seed", range(24))
-def test_equal_traders_are_cut_equally_at_almost_no_cost(seed, cuts):
-    clearing, grid, twins = with_twins(seed)
-    approval, assessment = approved(clearing, replace(grid, cuts=cuts))
+def assert_cut_equally(clearing, approval, twins):
     totals_w = approved_totals_w(clearing, approval)
     cleared_w = {position.trader: position.cleared_w for position in clearing.positions}
     for names in twins:
         kept_w = [totals_w[name] for name in names]
         assert max(kept_w) - min(kept_w) <= 0.01 * cleared_w[names[0]]
+
+
+@pytest.mark.parametrize("cuts", ["least", "even"])
+@pytest.mark.parametrize("seed", range(24))
+def test_equal_traders_are_cut_equally_at_almost_no_cost(seed, cuts):
+    clearing, grid, twins = with_twins(seed)
+    approval, assessment = approved(clearing, replace(grid, cuts=cuts))
+    assert_cut_equally(clearing, approval, twins)
     if cuts == "least":
         by_name = assess(clearing, grid, approve(clearing, replace(grid, ties="names")))
         assert assessment.objective <= 1.003 * by_name.objective + 0.01
+
+
+@pytest.mark.parametrize("seed", [117, 134, 156, 179, 202, 212])
+def test_equal_traders_are_cut_equally_where_one_on_backup_would_prop_up_the_grid(seed):
+    clearing, grid, twins = with_twins(seed)
+    grid = overloaded(grid, seed)
+    by_name = approve(clearing, replace(grid, ties="names"))
+    assert unequal_twins(clearing, grid, by_name)
+    approval, _ = approved(clearing, grid, assess(clearing, grid, by_name).status)
+    assert_cut_equally(clearing, approval, twins)
+    assert not worsened(clearing, grid, approval)
 
 
 def day_of(sellers, buyers_kw, tariffs=None):

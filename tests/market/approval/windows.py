@@ -81,12 +81,16 @@ def random_window(seed, network=None, buyers=6, sellers=3, full=0.3, total_kw=30
 def overloaded_window(seed):
     """The fixed load alone, or fixed generation, often breaks a limit."""
     clearing, grid = random_window(seed)
+    return clearing, overloaded(grid, seed)
+
+
+def overloaded(grid, seed):
     scale = random.Random(seed).choice((2, 3, 4, -4))
     buses = tuple(
         replace(bus, load_kw=scale * bus.load_kw, load_kvar=scale * bus.load_kvar)
         for bus in grid.network.buses
     )
-    return clearing, replace(grid, network=replace(grid.network, buses=buses))
+    return replace(grid, network=replace(grid.network, buses=buses))
 
 
 def injections_kva(clearing, grid, approved_w, backup_w):
