@@ -4,14 +4,16 @@ Power is in watts, a price in millionths of the currency per kWh, and money in m
 the currency.
 """
 
+from functools import lru_cache
+
 MILLION = 1_000_000
 
 
+@lru_cache(maxsize=256)
 def decimal_text(millionths: int) -> str:
     """Spell a price or an amount of money exactly, with no trailing zeros."""
-    digits = str(abs(millionths)).zfill(7)
-    text = f"{digits[:-6]}.{digits[-6:]}".rstrip("0").rstrip(".")
-    return f"-{text}" if millionths < 0 else text
+    digits = str(millionths).zfill(8 if millionths < 0 else 7)
+    return f"{digits[:-6]}.{digits[-6:]}".rstrip("0").rstrip(".")
 
 
 def kilowatts(power_w: int) -> int | float:
@@ -19,6 +21,7 @@ def kilowatts(power_w: int) -> int | float:
     return power_w // 1000 if power_w % 1000 == 0 else power_w / 1000
 
 
+@lru_cache(maxsize=256)
 def price_text(millionths: int) -> str:
     """A price or an amount in a sentence: exact, and to the cent at least."""
     whole, fraction = divmod(abs(millionths), MILLION)

@@ -29,6 +29,8 @@ from offchain.units import kilowatts
 _SIDE = choice({"buy": "buy buyer buys buying b", "sell": "sell seller sells selling s"})
 _FULL = choice({False: "partial part", True: "full whole all-or-nothing"})
 
+_BY_PRICE = itemgetter(1, 0)
+
 STEP_COLUMNS = Column("kw", numbers.POWER), Column("price", numbers.PRICE)
 
 
@@ -173,17 +175,24 @@ def bid_layers(table: Table) -> WindowRows[str, Steps]:
 
 
 def _steps(table: Table, rows: list[Row]) -> Steps:
+    wide, steps, total_w, is_whole = [], [], 0, True
     for row in rows:
-        if row["kw"] == 0:
+        if (power_w := row["kw"]) == 0:
             table.warn("zero", row, "kw", "a step of 0 kW is skipped")
-    wide = [row for row in rows if row["kw"] and not row.faulty]
-    bid = f"the bid of {quoted(rows[0]['trader'])}"
+        if row.faulty:
+            is_whole = False
+        elif power_w:
+            wide.append(row)
+            steps.append(Step(power_w, row["price"]))
+            total_w += power_w
     if len(wide) > MAX_STEPS:
-        problem = f"{bid} has {len(wide)} steps, past the limit of {MAX_STEPS}"
-        table.fault(wide[MAX_STEPS], "kw", problem, MERGE_STEPS)
-    if (total_w := sum(row["kw"] for row in wide)) > MAX_POWER_W:
-        problem = f"{bid} adds up to {kilowatts(total_w)} kW"
+        problem = f"has {len(wide)} steps, past the limit of {MAX_STEPS}"
+        _refuse_bid(table, wide[MAX_STEPS], problem, MERGE_STEPS)
+    if total_w > MAX_POWER_W:
         remedy = f"Keep it within {kilowatts(MAX_POWER_W)} kW."
-        table.fault(wide[0], "kw", problem, remedy)
-    steps = sorted((Step(row["kw"], row["price"]) for row in wide), key=itemgetter(1, 0))
-    return Steps(tuple(steps), rows[0], not any(row.faulty for row in rows))
+        _refuse_bid(table, wide[0], f"adds up to {kilowatts(total_w)} kW", remedy)
+    return Steps(tuple(sorted(steps, key=_BY_PRICE)), rows[0], is_whole)
+
+
+def _refuse_bid(table: Table, row: Row, problem: str, remedy: str) -> None:
+    table.fault(row, "kw", f"the bid of {quoted(row['trader'])} {problem}", remedy)

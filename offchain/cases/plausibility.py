@@ -1,7 +1,7 @@
 """Warnings about input that can be used but is probably not what was meant."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from datetime import timedelta
 from statistics import median_low
 
@@ -82,7 +82,7 @@ def _typical(rows: Iterable[Row], column: str) -> int:
     return median_low(prices or [0])
 
 
-def _usual_price(traders: Table, bids: Table | None) -> int:
+def _usual_price(traders: Table, bid: int) -> int:
     """The price to judge units by. What sellers get or ask may be next to nothing.
 
     So it is the utility's price to buyers, unless that alone stands far above the others.
@@ -91,7 +91,6 @@ def _usual_price(traders: Table, bids: Table | None) -> int:
         _typical((row for row in traders.rows if row["side"] == side), "utility_price")
         for side in ("buy", "sell")
     )
-    bid = _buyers_bid(traders, bids)
     if not retail or (feed_in and bid and price_doubt(retail, max(feed_in, bid))):
         return max(feed_in, bid)
     return retail
@@ -115,33 +114,27 @@ def price_doubt(price: int, utility_price: int, ratio: int = _SUSPICIOUS_RATIO) 
 
 def _price_units(entries: Entries, settings: Settings) -> None:
     traders = entries.tables["traders"]
-    usual = _usual_price(traders, entries.tables.get("bids"))
+    bid = _buyers_bid(traders, entries.tables.get("bids"))
+    usual = _usual_price(traders, bid)
     if not usual:
         return
 
-    def check(name: str, column: str, least: Callable[[Row], int]) -> None:
-        table = entries.tables.get(name)
-        for row in table.rows if table else ():
-            if table and abs(row[column]) >= least(row):
+    buyers = {row["trader"] for row in traders.rows if row["side"] == "buy"}
+    buying, selling = (max(r * usual, _LEAST_IN_CENTS) for r in (_SUSPICIOUS_RATIO, _SELLERS_RATIO))
+    least = max(_SUSPICIOUS_TARIFF_RATIO * usual, _LEAST_IN_CENTS // 10)
+    for name, column in ("traders", "utility_price"), ("bids", "price"), ("tariffs", "tariff"):
+        table, floor = entries.tables.get(name), least if name == "tariffs" else selling
+        for row in [row for row in table.rows if abs(row[column]) >= floor] if table else ():
+            is_buyer = name != "tariffs" and row["trader"] in buyers
+            if table and not (is_buyer and abs(row[column]) < buying):
                 problem = _looks_like(row[column], usual, "the utility's usual")
                 table.warn("unit", row, column, problem, _PER_KWH)
-
-    def least_price(row: Row) -> int:
-        ratio = _SUSPICIOUS_RATIO if row["trader"] in buyers else _SELLERS_RATIO
-        return max(ratio * usual, _LEAST_IN_CENTS)
-
-    buyers = {row["trader"] for row in traders.rows if row["side"] == "buy"}
-    check("traders", "utility_price", least_price)
-    check("bids", "price", least_price)
-    least = max(_SUSPICIOUS_TARIFF_RATIO * usual, _LEAST_IN_CENTS // 10)
-    check("tariffs", "tariff", lambda _: least)
     if (general := entries.tariffs.general or 0) >= least:
         problem = _looks_like(general, usual, "the utility's usual")
         settings.report.warn("unit", settings.at("market.tariff", problem, _PER_KWH))
     for key, price in settings.values.items():
         if key.endswith("_price") and (doubt := price_doubt(price, usual, _SELLERS_RATIO)):
             settings.report.warn("unit", settings.at(key, doubt.problem, doubt.remedy))
-    bid = _buyers_bid(traders, entries.tables.get("bids"))
     if price_doubt(usual, bid):
         row = next(row for row in traders.rows if abs(row["utility_price"]) == usual)
         problem = _looks_like(row["utility_price"], bid, "the bids' usual")

@@ -62,6 +62,7 @@ class Circuit(Equations):
         self.load = _per_unit(complex(bus.load_kw, bus.load_kvar) for bus in self.buses)
         self._shunt = _per_unit(complex(bus.shunt_kw, bus.shunt_kvar) for bus in self.buses)
         np.add.at(self._shunt, self.ports.bus, self.ports.shunt)
+        self.own_shunt = self._shunt
 
         fed = {source.bus for source in self.sources}
         controls = sorted((c.bus, c.voltage_pu) for c in network.controls if c.bus not in fed)

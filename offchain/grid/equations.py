@@ -26,10 +26,10 @@ Flags = NDArray[np.bool_]
 Response = Callable[[Complexes], Complexes]
 
 _STEP_PU = 1e-11
-_MOST_SWEEPS = 60
+_FEWEST_SWEEPS, _MOST_SWEEPS = 3, 60
 # Up to this many legs, a dense matrix is quicker than triangular solves.
-_MOST_DENSE_LEGS = 64
-_MOST_DENSE_ENTRIES = _MOST_DENSE_LEGS**2
+MOST_DENSE_LEGS = 64
+_MOST_DENSE_ENTRIES = 2 * MOST_DENSE_LEGS**2
 
 # A bus and a trader's phases at it, where `None` is all of the bus.
 Place = tuple[str, str | None]
@@ -90,6 +90,7 @@ class Equations(ABC):
     across: Any
     load: Complexes
     nominal_pu: Reals
+    own_shunt: Complexes | float = 0.0  # the part of a state's that `unloaded` already has
     size: int
 
     def __init__(self, network: Network) -> None:
@@ -178,7 +179,7 @@ class Equations(ABC):
         """The legs' voltages with no load, and what currents add to them."""
         assert self.unloaded is not None
         factors, phasors = self.unloaded
-        if len(self.load) > _MOST_DENSE_LEGS:
+        if len(self.load) > MOST_DENSE_LEGS:
             return self.across @ phasors, lambda x: self.across @ factors.solve(self.into @ x)
         impedance = self.across @ factors.solve(self.into.toarray().astype(complex))
         return self.across @ phasors, impedance.dot
@@ -220,6 +221,8 @@ def fixed_point(
         if banks is not None:
             currents -= banks * voltages
         before, voltages = voltages, start + respond(currents)
+        if sweep < _FEWEST_SWEEPS:
+            continue
         step = np.abs(voltages - before).max(initial=0)
         if step < _STEP_PU:
             return currents

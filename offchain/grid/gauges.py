@@ -35,6 +35,7 @@ class Gauges:
         self, voltages: Any, currents: Any, offsets: Complexes, orders: Indices, sums: Any
     ) -> None:
         self.forms = vstack((voltages, currents), "csr")
+        self.forming = compact(self.forms)
         self.offsets = offsets
         self.orders = orders
         self.sums = sums
@@ -42,7 +43,7 @@ class Gauges:
         self._once, self._twice = orders > 0, np.flatnonzero(orders == 2)
 
     def read(self, state: State) -> Complexes:
-        voltage, current, scale = self.parts(self.forms @ state.phasors)
+        voltage, current, scale = self.parts(self.forming @ state.phasors)
         return np.asarray(self.summing @ (voltage * current.conj() * scale))
 
     def parts(self, values: Complexes) -> tuple[Complexes, Complexes, Any]:
@@ -68,7 +69,7 @@ class Sensitivity:
         self._per_kva = 1 / (state.voltages * BASE_KVA)
         self._reals = 2 * len(state.phasors)
         self._state = state
-        voltage, current, scale = gauges.parts(gauges.forms @ state.phasors)
+        voltage, current, scale = gauges.parts(gauges.forming @ state.phasors)
         self._terms = voltage * current.conj() * scale
         self._by_voltage, self._by_current = current.conj() * scale, voltage * scale
         self._shrink = gauges.orders / np.where(gauges.orders > 0, voltage, 1)
@@ -76,8 +77,7 @@ class Sensitivity:
 
     def predict(self, change_kva: Complexes) -> Complexes:
         """Every reading after this change in each leg's injection."""
-        moved = self._moved((change_kva * self._per_kva).conj())
-        voltage, current = (self._gauges.forms @ moved).reshape(2, -1)
+        voltage, current = self._moved((change_kva * self._per_kva).conj()).reshape(2, -1)
         terms = self._by_voltage * voltage + self._by_current * current.conj()
         terms -= self._terms * (self._shrink * voltage).real
         return np.asarray(self.readings + self._gauges.summing @ terms)
@@ -102,10 +102,11 @@ class Sensitivity:
         return self._circuit.factorise(self._state)
 
     def _moved(self, currents: Complexes) -> Complexes:
-        """The change in the phasors from these currents into the legs."""
+        """The change in the gauges' forms from these currents into the legs."""
         balance = np.zeros(self._circuit.size)
         balance[: self._reals] = (self._into @ currents).view(float)
-        return np.asarray(self._factors.solve(balance)[: self._reals].view(complex))
+        phasors = self._factors.solve(balance)[: self._reals].view(complex)
+        return np.asarray(self._gauges.forming @ phasors)
 
     def _by_form(self, weights: Complexes, terms: Indices) -> tuple[Complexes, Complexes]:
         """The slopes of the real part of these weighted terms, in their V and in their I."""

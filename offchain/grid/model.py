@@ -8,7 +8,15 @@ import numpy as np
 
 from offchain.errors import Fault, InputError
 from offchain.grid.circuits import circuit_of
-from offchain.grid.equations import Complexes, Equations, Place, Reals, State, compact
+from offchain.grid.equations import (
+    MOST_DENSE_LEGS,
+    Complexes,
+    Equations,
+    Place,
+    Reals,
+    State,
+    compact,
+)
 from offchain.grid.flow import Flow, Summary, describe, summarise
 from offchain.grid.gauges import Sensitivity
 from offchain.grid.limits import Limits
@@ -25,7 +33,7 @@ class Sites:
 
     def __init__(self, shares: Any) -> None:
         self.shares = shares
-        self._forth, self._back = compact(shares), shares.T.tocsr().astype(complex)
+        self._forth, self._back = compact(shares), compact(shares.T.tocsr())
 
     def spread(self, power_kva: Complexes | Reals) -> Complexes:
         """The injections that this power at each place makes."""
@@ -62,8 +70,8 @@ class GridModel:
 
     def linearise(self, state: State) -> Sensitivity:
         """Where the model was given places, slopes are for those and the banks alone."""
-        if self._reduction:
-            return self._reduction.linearise(state)
+        if reduction := self._reduction or self._whole:
+            return reduction.linearise(state)
         return Sensitivity(self.circuit, state, self.limits.gauges)
 
     def bank_kvar(self, state: State) -> Reals:
@@ -84,6 +92,13 @@ class GridModel:
         legs = self.circuit.in_use(self.circuit.shares([*self._places, *banks]))
         gauges = self.limits.gauges
         return Reduction(self.circuit, gauges, legs) if pays(len(legs), gauges) else None
+
+    @cached_property
+    def _whole(self) -> Reduction | None:
+        legs = np.arange(len(self.circuit.load))
+        if len(legs) > MOST_DENSE_LEGS or self.circuit.unloaded is None:
+            return None
+        return Reduction(self.circuit, self.limits.gauges, legs)
 
     def _new_sites(self, places: tuple[Place, ...]) -> Sites:
         _check(self.circuit, places)

@@ -1,4 +1,4 @@
-"""An unbalanced circuit seen from the few legs that are in use.
+"""A circuit seen from the few legs that are in use, or from all if it is small.
 
 A feeder of thousands of nodes has tens of customers, and is linear between them. With a dense
 matrix of the impedances between their legs, neither a power flow nor a slope needs a factorisation.
@@ -8,8 +8,17 @@ from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg.lapack import dgetrf, dgetrs
 
-from offchain.grid.equations import Complexes, Equations, Indices, Reals, State, fixed_point
+from offchain.grid.equations import (
+    Complexes,
+    Equations,
+    Indices,
+    NoPowerFlow,
+    Reals,
+    State,
+    fixed_point,
+)
 from offchain.grid.gauges import Gauges, Sensitivity
 from offchain.grid.network import BASE_KVA
 
@@ -33,11 +42,12 @@ class Reduction:
         per_current = self._factors.solve(self._into.toarray().astype(complex))
         self.impedance: Complexes = across @ per_current
         self.forms: Complexes = gauges.forms @ per_current
+        self.is_whole = len(legs) == len(circuit.load)
         self._start: Complexes = circuit.across @ self._phasors
         self._varying = circuit.varying and circuit.varying.among(legs)
 
     def covers(self, by_leg: Complexes) -> bool:
-        return bool(np.count_nonzero(by_leg) == np.count_nonzero(by_leg[self.legs]))
+        return self.is_whole or np.count_nonzero(by_leg) == np.count_nonzero(by_leg[self.legs])
 
     def moved(self, currents: Complexes) -> Complexes:
         return np.asarray(self._factors.solve(self._into @ currents))
@@ -68,29 +78,42 @@ class _ReducedSensitivity(Sensitivity):
         self._reduction = reduction
 
     def gradient(self, gauges: Indices, factors: Complexes) -> Complexes:
-        return self._by_leg(self._by_term(gauges, factors)[0].sum(axis=0))
+        if len(gauges) != 1:
+            return self._by_leg(self._by_term(gauges, factors)[0].sum(axis=0))
+        sums, forms = self._gauges.sums, self._reduction.forms
+        entries = slice(sums.indptr[gauges[0]], sums.indptr[gauges[0] + 1])
+        terms = sums.indices[entries]
+        voltage, current = self._by_form(sums.data[entries] * factors[0], terms)
+        return self._by_leg(voltage @ forms[terms] + current @ forms[len(self._terms) + terms])
 
     def gradients(self, gauges: Indices, factors: Complexes) -> Complexes:
         rows, firsts = self._by_term(gauges, factors)
         return self._by_leg(np.add.reduceat(rows, firsts) if len(rows) else rows)
 
     @cached_property
-    def _feedback(self) -> Reals:
-        """From currents injected to the currents that flow, once the loads have answered."""
+    def _feedback(self) -> tuple[Reals, Indices]:
+        """Factors that turn currents injected into those that flow, once loads have answered."""
         legs, impedance = self._reduction.legs, self._reduction.impedance
-        direct, mirrored = (each[legs, None] for each in self._circuit.leg_slopes(self._state))
-        direct, mirrored = direct * impedance, mirrored * impedance.conj()
-        matrix = np.eye(2 * len(legs))
-        for column, slopes in enumerate((direct + mirrored, 1j * (direct - mirrored))):
-            matrix[0::2, column::2] += slopes.real
-            matrix[1::2, column::2] += slopes.imag
-        return np.asarray(np.linalg.inv(matrix), float)
+        shunt, load = self._circuit.leg_slopes(self._state)
+        direct = (shunt - self._circuit.own_shunt)[legs] * impedance.T
+        mirrored = load[legs] * impedance.T.conj()
+        columns = np.empty((len(legs), 2, len(legs)), complex)
+        columns[:, 0], columns[:, 1] = direct + mirrored, 1j * (direct - mirrored)
+        matrix = columns.view(float).reshape(2 * len(legs), -1)
+        matrix.flat[:: len(matrix) + 1] += 1
+        factors, pivots, is_singular = dgetrf(matrix.T, overwrite_a=True)
+        if is_singular:
+            raise NoPowerFlow
+        return factors, pivots
 
     def _moved(self, currents: Complexes) -> Complexes:
-        if not self._reduction.covers(currents):
+        reduction = self._reduction
+        if not reduction.covers(currents):
             return super()._moved(currents)
-        flowing = self._feedback @ currents[self._reduction.legs].view(float)
-        return self._reduction.moved(flowing.view(complex))
+        flowing = dgetrs(*self._feedback, currents[reduction.legs].view(float))[0].view(complex)
+        if reduction.is_whole:
+            return np.asarray(reduction.forms @ flowing)
+        return np.asarray(self._gauges.forming @ reduction.moved(flowing))
 
     def _by_term(self, gauges: Indices, factors: Complexes) -> tuple[Complexes, Indices]:
         """Each term's slopes in the currents that flow, and where each gauge's terms begin."""
@@ -105,7 +128,10 @@ class _ReducedSensitivity(Sensitivity):
 
     def _by_leg(self, by_flow: Complexes) -> Complexes:
         legs = self._reduction.legs
-        adjoint = (np.ascontiguousarray(by_flow.conj()).view(float) @ self._feedback).view(complex)
+        seeds = np.ascontiguousarray(by_flow.conj()).view(float)
+        adjoint = (dgetrs(*self._feedback, seeds.T, 1)[0].T if seeds.size else seeds).view(complex)
+        if self._reduction.is_whole:
+            return np.asarray(adjoint * self._per_kva).conj()
         slopes = np.full((*by_flow.shape[:-1], len(self._per_kva)), np.nan, complex)
         slopes[..., legs] = (adjoint * self._per_kva[legs]).conj()
         return slopes

@@ -1,14 +1,14 @@
 """What became of each bid in a window, from public facts alone."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from contracts.money import deviation_value
 from offchain.market.payments import approved_totals_w, payments
 from offchain.market.savings import savings
-from offchain.market.types import Approval, Bid, Clearing, Market, Metering, Pair, Side, Step
+from offchain.market.types import Approval, Clearing, Market, Metering, Pair, Position, Side, Step
 from offchain.market.zones import best_offers
 
 
@@ -23,13 +23,13 @@ class Meters(NamedTuple):
         return deviation_value(deviation_w, *prices, seconds)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Outcome:
     """One bid and what became of it. A field is `None` while it is sealed or undecided.
 
     `state` is the bid's on a ledger. `has_peers` says whether anyone that it may trade with took
-    part, and `best_offer` is the best price, after the tariff, at which one of those traded.
-    `savings` rests on its schedule until it is `metered`.
+    part. Of a bid that cleared nothing, `best_offer` is the best price, after the tariff, at which
+    one of those traded. `savings` rests on its schedule until it is `metered`.
     """
 
     side: Side
@@ -51,103 +51,96 @@ class Outcome:
     has_peers: bool = True
     best_offer: int | None = None
 
-    @classmethod
-    def of(cls, bid: Bid) -> "Outcome":
-        """An open bid that is not yet cleared."""
-        return _OPEN.changed(
-            side=bid.side,
-            utility_price=bid.utility_price,
-            min_w=bid.min_w,
-            max_w=bid.max_w,
-            steps=bid.steps,
-        )
-
-    def changed(self, **fields: object) -> "Outcome":
-        """As `dataclasses.replace`, at a tenth of its time: a window makes four for each bid."""
-        other = object.__new__(Outcome)
-        object.__setattr__(other, "__dict__", self.__dict__ | fields)
-        return other
-
     @property
     def scheduled_w(self) -> int:
         """What it is to feed in, backup included: negative for a buyer."""
         return ((self.approved_w or 0) + self.backup_w) * (1 if self.side == "sell" else -1)
 
-    def metered(self, injected_w: int, earned: int, metering: Metering, seconds: int) -> "Outcome":
-        """With the savings of a reading, whose deviation `earned` that much, paid or as a debt."""
+    def metered_savings(
+        self, injected_w: int, earned: int, metering: Metering, seconds: int
+    ) -> int:
+        """With a reading whose deviation `earned` that much, paid or as a debt."""
         received = (self.net or 0) + earned
-        saved = savings(self.side, self.utility_price, injected_w, received, seconds, metering)
-        return self.changed(savings=saved)
-
-
-_OPEN = Outcome("buy", "open", False, 0, 0, 0, None)
+        return savings(self.side, self.utility_price, injected_w, received, seconds, metering)
 
 
 def settled(
-    market: Market, clearing: Clearing, approval: Approval, meters: Meters | None = None
+    market: Market,
+    clearing: Clearing,
+    approval: Approval,
+    meters: Meters | None = None,
+    nets: Mapping[str, int] | None = None,
 ) -> dict[str, Outcome]:
     """The outcomes of a market whose bids are all known."""
-    bids = {bid.trader: Outcome.of(bid) for bid in market.bids if bid.max_w}
-    bids = after_clearing(bids, market.tariffs, clearing)
-    bids = after_approval(bids, clearing, approval, market.seconds)
+    bids = {
+        bid.trader: Outcome(
+            bid.side, "open", False, bid.utility_price, bid.min_w, bid.max_w, bid.steps
+        )
+        for bid in market.bids
+        if bid.steps
+    }
+    note_clearing(bids, market.tariffs, clearing)
+    note_approval(bids, clearing, approval, market.seconds, nets)
     if meters is None:
         return bids
     for trader, injected_w in meters.readings_w.items():
         if bid := bids.get(trader):
             earned = meters.worth(injected_w - bid.scheduled_w, market.seconds)
-            bids[trader] = bid.metered(injected_w, earned, meters.metering, market.seconds)
+            bid.savings = bid.metered_savings(injected_w, earned, meters.metering, market.seconds)
     return bids
 
 
-def after_clearing(
+def note_clearing(
     bids: Mapping[str, Outcome], tariffs: Mapping[Pair, int], clearing: Clearing
-) -> dict[str, Outcome]:
-    buyers, sellers = (
-        {p.trader: p.price for p in clearing.positions if p.side == side}
-        for side in ("buy", "sell")
-    )
-    paired = best_offers(tariffs, buyers, sellers)
-    trading = {p.trader for p in clearing.positions if p.cleared_w}
-    bought, sold = ({n: side[n] for n in side if n in trading} for side in (buyers, sellers))
-    offers = {
-        "buy": best_offers(tariffs, buyers, sold),
-        "sell": best_offers(tariffs, bought, sellers),
-    }
-    peer_w, _ = _between_peers(clearing, tuple(trade.cleared_w for trade in clearing.trades))
-    return dict(bids) | {
-        p.trader: bids[p.trader].changed(
-            price=p.price,
-            cleared_w=p.cleared_w,
-            cleared_peer_w=peer_w[p.trader],
-            has_peers=p.trader in paired,
-            best_offer=offers[p.side].get(p.trader, (None,))[0],
-        )
-        for p in clearing.positions
-    }
+) -> None:
+    peer_w, _ = _between_peers(clearing, (trade.cleared_w for trade in clearing.trades))
+    for position in clearing.positions:
+        bid = bids[position.trader]
+        bid.price, bid.cleared_w = position.price, position.cleared_w
+        bid.cleared_peer_w = peer_w[position.trader]
+    for side in "buy", "sell":
+        lone = {
+            p.trader: p.price for p in clearing.positions if p.side == side and not peer_w[p.trader]
+        }
+        if lone:
+            others = [p for p in clearing.positions if p.side != side]
+            paired = _offers(tariffs, side, lone, others)
+            idle = {trader: price for trader, price in lone.items() if not bids[trader].cleared_w}
+            offers = _offers(tariffs, side, idle, [p for p in others if p.cleared_w])
+            for trader in lone:
+                bids[trader].has_peers = trader in paired
+                bids[trader].best_offer = offers[trader][0] if trader in offers else None
 
 
-def after_approval(
-    bids: Mapping[str, Outcome], clearing: Clearing, approval: Approval, seconds: int
-) -> dict[str, Outcome]:
-    found = dict(bids)
+def _offers(
+    tariffs: Mapping[Pair, int], side: Side, own: Mapping[str, int], others: list[Position]
+) -> dict[str, tuple[int, str]]:
+    if not own:
+        return {}
+    prices = {position.trader: position.price for position in others}
+    return best_offers(tariffs, *((own, prices) if side == "buy" else (prices, own)))
+
+
+def note_approval(
+    bids: Mapping[str, Outcome],
+    clearing: Clearing,
+    approval: Approval,
+    seconds: int,
+    nets: Mapping[str, int] | None = None,
+) -> None:
+    """`nets` are what each trader was paid, where that is already known."""
     totals_w = approved_totals_w(clearing, approval)
     peer_w, trades = _between_peers(clearing, approval.approved_w)
-    for trader, net in payments(clearing, approval, seconds).nets.items():
-        bid, backup_w = bids[trader], approval.backup_w.get(trader, 0)
-        scheduled_w = (totals_w[trader] + backup_w) * (1 if bid.side == "sell" else -1)
-        found[trader] = bid.changed(
-            approved_w=totals_w[trader],
-            peer_w=peer_w[trader],
-            trades=trades[trader],
-            backup_w=backup_w,
-            net=net,
-            savings=savings(bid.side, bid.utility_price, scheduled_w, net, seconds),
-        )
-    return found
+    nets = nets or payments(clearing, approval, seconds).nets
+    for trader, total_w in totals_w.items():
+        bid, net = bids[trader], nets[trader]
+        bid.approved_w, bid.backup_w = total_w, approval.backup_w.get(trader, 0)
+        bid.peer_w, bid.trades, bid.net = peer_w[trader], trades[trader], net
+        bid.savings = savings(bid.side, bid.utility_price, bid.scheduled_w, net, seconds)
 
 
 def _between_peers(
-    clearing: Clearing, powers_w: tuple[int, ...]
+    clearing: Clearing, powers_w: Iterable[int]
 ) -> tuple[defaultdict[str, int], defaultdict[str, int]]:
     """Each trader's watts with peers, and the number of those trades."""
     totals_w: defaultdict[str, int] = defaultdict(int)

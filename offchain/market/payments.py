@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from contracts import money
-from offchain.market.types import Approval, Clearing
+from offchain.market.types import Approval, Clearing, Metering
+
+Deviations = Mapping[str, tuple[int, int]]  # by trader: watts metered, money to the trader
 
 
 @dataclass(frozen=True)
@@ -50,4 +52,23 @@ def scheduled_injections_w(clearing: Clearing, approval: Approval) -> dict[str, 
         p.trader: (totals[p.trader] + approval.backup_w.get(p.trader, 0))
         * (1 if p.side == "sell" else -1)
         for p in clearing.positions
+    }
+
+
+def deviations(
+    clearing: Clearing,
+    approval: Approval,
+    metering: Metering,
+    readings_w: Mapping[str, int],
+    seconds: int,
+) -> Deviations:
+    """What the contracts will make of these meter readings."""
+    prices = metering.shortfall_price, metering.surplus_price
+    return {
+        name: (
+            readings_w[name],
+            money.deviation_value(readings_w[name] - planned_w, *prices, seconds),
+        )
+        for name, planned_w in scheduled_injections_w(clearing, approval).items()
+        if name in readings_w
     }

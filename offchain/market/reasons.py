@@ -114,4 +114,5 @@ def _gain(bid: Outcome, step_price: int, price: int) -> int:
 
 
 def _willing_w(bid: Outcome, price: int) -> int:
-    return sum(step.power_w for step in bid.steps or () if _gain(bid, step.price, price) >= 0)
+    sign = 1 if bid.side == "buy" else -1
+    return sum([power_w for power_w, limit in bid.steps or () if sign * (limit - price) >= 0])

@@ -1,20 +1,18 @@
 """One window's result, as `solve` and `run` give it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from datetime import datetime
 from typing import Any
 
-from contracts.money import deviation_value
 from offchain.market.clearing import welfare
 from offchain.market.models import Decision
 from offchain.market.outcomes import Meters, Outcome, settled
-from offchain.market.payments import Payments, scheduled_injections_w
+from offchain.market.payments import Deviations, Payments
 from offchain.market.reasons import reason, residues
 from offchain.market.types import Approval, Clearing, Market, Metering
 from offchain.units import decimal_text, kilowatts
 
 Json = dict[str, Any]
-Deviations = Mapping[str, tuple[int, int]]  # by trader: watts metered, money to the trader
 
 
 def window_result(
@@ -32,17 +30,14 @@ def window_result(
     """`deviations` and `metering` are `None` where the window is not metered."""
     readings_w = {name: injected_w for name, (injected_w, _) in (deviations or {}).items()}
     meters = Meters(metering, readings_w) if metering else None
-    bids = settled(market, clearing, decision.approval, meters)
+    bids = settled(market, clearing, decision.approval, meters, paid.nets)
     if is_optimal:
         warn(tuple(residues(bids)))
     causes = {name: cut.sentence for name, cut in decision.assessment.cuts.items()}
     traders = []
     for name in (position.trader for position in clearing.positions):
         sentence = reason(bids[name], causes.get(name), is_optimal=is_optimal)
-        row = trader_row(name, bids[name], sentence, deviations)
-        if paid.nets[name] != bids[name].net:
-            row["net"] = decimal_text(paid.nets[name])
-        traders.append(row)
+        traders.append(trader_row(name, bids[name], sentence, deviations))
     utility = {
         "energy_net": decimal_text(paid.energy_net),
         "tariff_income": decimal_text(paid.tariff_income),
@@ -96,22 +91,6 @@ def trader_row(name: str, bid: Outcome, sentence: str, deviations: Deviations | 
     return row
 
 
-def deviations(
-    clearing: Clearing,
-    approval: Approval,
-    metering: Metering,
-    readings_w: Mapping[str, int],
-    seconds: int,
-) -> Deviations:
-    """What the contracts will make of these meter readings."""
-    prices = metering.shortfall_price, metering.surplus_price
-    return {
-        name: (readings_w[name], deviation_value(readings_w[name] - planned_w, *prices, seconds))
-        for name, planned_w in scheduled_injections_w(clearing, approval).items()
-        if name in readings_w
-    }
-
-
 def _grid(decision: Decision) -> Json:
     assessment, paper = decision.assessment, decision.paper
     grid: Json = {
@@ -120,7 +99,7 @@ def _grid(decision: Decision) -> Json:
         "capacitors_on": sorted(decision.approval.capacitors_on),
         "loss_kw": round(assessment.loss_kw, 6),
         "substation_kw": round(assessment.substation_kw, 6),
-        "voltages_pu": {bus: round(pu, 9) for bus, pu in assessment.voltages_pu.items()},
+        "voltages_pu": {bus: round(pu * 1e9) / 1e9 for bus, pu in assessment.voltages_pu.items()},
         "binding": list(assessment.binding),
         "violated": list(assessment.violated),
         "phases": assessment.phases,

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Literal, NamedTuple
 
 from offchain.errors import Fault, InputError
@@ -31,10 +30,10 @@ class Bid:
     utility_price: int
     min_w: int
     steps: tuple[Step, ...]
+    max_w: int = field(init=False, repr=False, compare=False)
 
-    @cached_property
-    def max_w(self) -> int:
-        return sum(step.power_w for step in self.steps)
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "max_w", sum([power_w for power_w, _ in self.steps]))
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,16 @@ from collections.abc import Callable
 from offchain.cases.case import Case, CaseWindow
 from offchain.community.batteries.playing import CaseBatteries
 from offchain.community.batteries.strategy import Strategy
-from offchain.market.clearing_methods import Method, central
-from offchain.market.models import Model
-from offchain.market.payments import payments
-from offchain.market.results import Json, deviations, window_result
-from offchain.stopwatch import Stopwatch
+from offchain.market.clearing import clear_each
+from offchain.market.clearing_methods import Cleared, Method, central
+from offchain.market.models import Decision, Model
+from offchain.market.payments import deviations, payments
+from offchain.market.results import Json, window_result
+from offchain.market.types import Market
+from offchain.stopwatch import Batch
 from offchain.tables.findings import Warn
+
+_WINDOWS_AT_ONCE, _SMALL_BIDS = 48, 100
 
 
 def solve_case(
@@ -23,23 +27,37 @@ def solve_case(
 ) -> Json:
     """`strategy` bids for the case's batteries, in place of the usual one."""
     windows, batteries = [], CaseBatteries(case, strategy)
-    for window in case.windows:
-        windows.append(batteries.note(solve_window(batteries.bid(window), model, warn, method)))
+    is_small = all(len(window.market.bids) <= _SMALL_BIDS for window in case.windows)
+    # A battery bids on what came of the window before.
+    size = _WINDOWS_AT_ONCE if is_small and method is central and not case.batteries else 1
+
+    def decide(window: CaseWindow, cleared: Cleared) -> Decision:
+        decision = model.decide(cleared.clearing, window.grid)
         on_window()
+        return decision
+
+    for first in range(0, len(case.windows), size):
+        some = [batteries.bid(window) for window in case.windows[first : first + size]]
+        clearing, approval = Batch(len(some)), Batch(len(some))
+        cleared = _clear([window.market for window in some], method, clearing)
+        decisions = approval.map(decide, some, cleared)
+        for at, window in enumerate(some):
+            seconds = {"clearing": clearing.seconds[at], "approval": approval.seconds[at]}
+            result = _result(window, cleared[at], decisions[at], warn)
+            result["seconds"] = {stage: round(each, 4) for stage, each in seconds.items()}
+            windows.append(batteries.note(result))
     return {"case": case.name, "currency": case.currency, "windows": windows} | batteries.totals()
 
 
-def solve_window(window: CaseWindow, model: Model, warn: Warn, method: Method = central) -> Json:
-    market, clock = window.market, Stopwatch()
-    with clock:
-        cleared = method(market)
-    clearing, seconds = cleared.clearing, {"clearing": clock.lap()}
-    with clock:
-        decision = model.decide(clearing, window.grid)
-    seconds["approval"] = clock.lap()
+def _clear(markets: list[Market], method: Method, batch: Batch) -> list[Cleared]:
+    if method is central:
+        return [Cleared(clearing) for clearing in clear_each(markets, batch)]
+    return batch.map(method, markets)
+
+
+def _result(window: CaseWindow, cleared: Cleared, decision: Decision, warn: Warn) -> Json:
     warn(decision.warnings)
-    approval = decision.approval
-    paid = payments(clearing, approval, market.seconds)
+    market, clearing, approval = window.market, cleared.clearing, decision.approval
     metered = None
     if window.metering:
         metered = deviations(clearing, approval, window.metering, window.readings_w, market.seconds)
@@ -48,10 +66,10 @@ def solve_window(window: CaseWindow, model: Model, warn: Warn, method: Method = 
         market,
         clearing,
         decision,
-        paid,
+        payments(clearing, approval, market.seconds),
         metered,
         metering=window.metering,
         warn=warn,
         is_optimal=cleared.is_optimal,
     )
-    return {**result, **cleared.extras, "seconds": seconds}
+    return {**result, **cleared.extras}

@@ -2,7 +2,8 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from itertools import compress
+from itertools import compress, islice
+from operator import itemgetter
 
 from offchain.errors import Fault, InputError
 from offchain.tables.columns import Column
@@ -16,6 +17,7 @@ from offchain.tables.words import TOTAL
 
 _SPLIT = "Put quotes around a name or number with a comma in it"
 _SAMPLED_ROWS = 20
+_CHUNK_ROWS = 500
 
 
 @dataclass
@@ -39,22 +41,35 @@ def gather_cells(
     header: Header, places: dict[Column, int], caps: Sequence[Cap], file: str, report: Report
 ) -> Cells:
     found = Cells(columns={column.name: [] for column in places})
-    targets = [(found.columns[column.name], place) for column, place in places.items()]
-    for number, cells in _even_rows(header, file, report):
-        if TOTAL.fullmatch(cells[0] or next(filter(None, cells))) and _is_total(cells, places):
-            report.warn("total", Fault("the row of totals is passed over", "", file, number))
+    body = _even_rows(header, file, report)
+    while chunk := list(islice(body, _CHUNK_ROWS)):
+        if not (rows := _without_totals(chunk, places, file, report)):
             continue
-        if len(found.numbers) < _SAMPLED_ROWS and found.stray_times is None:
-            found.stray_times = _stray_times(header, cells, places.values())
-        found.numbers.append(number)
-        for texts, place in targets:
-            texts.append(cells[place])
-        try:
-            for cap in caps:
-                cap(found.columns)
-        except BadValueError as error:
-            raise InputError(error.at(file, number)) from error
+        for _, cells in rows[: max(_SAMPLED_ROWS - len(found.numbers), 0)]:
+            if found.stray_times is None:
+                found.stray_times = _stray_times(header, cells, places.values())
+        more = {column.name: [row[1][place] for row in rows] for column, place in places.items()}
+        if past := min(filter(None, (cap(more) for cap in caps)), key=itemgetter(0), default=None):
+            raise InputError(past[1].at(file, rows[past[0]][0]))
+        found.numbers += map(itemgetter(0), rows)
+        for name, texts in more.items():
+            found.columns[name] += texts
     return found
+
+
+def _without_totals(
+    rows: list[tuple[int, list[str]]], places: dict[Column, int], file: str, report: Report
+) -> list[tuple[int, list[str]]]:
+    labels = [cells[0] or next(filter(None, cells)) for _, cells in rows]
+    if not (totals := set(filter(TOTAL.fullmatch, set(labels)))):
+        return rows
+    kept = []
+    for label, (number, cells) in zip(labels, rows, strict=True):
+        if label in totals and _is_total(cells, places):
+            report.warn("total", Fault("the row of totals is passed over", "", file, number))
+        else:
+            kept.append((number, cells))
+    return kept
 
 
 def _is_total(cells: list[str], places: dict[Column, int]) -> bool:
@@ -81,14 +96,17 @@ def _even_rows(header: Header, file: str, report: Report) -> Rows:
     named = max(place for place, cell in enumerate(header.cells, 1) if cell)
     first_wide, any_even = None, False
     for number, cells in header.body():
-        any_even = any_even or len(cells) == width
+        if len(cells) == width:
+            any_even = True
+            yield number, cells
+            continue
         if len(cells) > width and header.sheet.separator:
             if stray := next(filter(None, cells[named:]), None):
                 problem = f"{quoted(stray)} stands beyond the last column"
                 report.add(Fault(problem, f"{_SPLIT}, or name the column.", file, number))
             else:
                 first_wide = first_wide or number
-        yield number, cells if len(cells) >= width else cells + [""] * (width - len(cells))
+        yield number, cells + [""] * (width - len(cells))
     if first_wide and any_even and header.sheet.separator == ",":
         problem = "the row has more commas than the header and other rows"
         report.warn("width", Fault(problem, f"{_SPLIT}.", file, first_wide))

@@ -14,6 +14,8 @@ from offchain.tables.numbers import POINT, Marks
 Rows = Iterator[tuple[int, list[str]]]
 
 PADDING = " \t\r\n\0\x1a\xa0\u200b\u200e\u200f\u202f\u3000\ufeff"
+# A line end can be in a cell only between quotes.
+_MAY_PAD = PADDING.replace("\r\n", '"')
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _MAX_LINE_LENGTH = 100_000
 
@@ -74,12 +76,13 @@ def _lines(text: str, ended: list[bool]) -> Iterator[str]:
 def _rows(text: str, separator: str, file: str) -> Rows:
     number = 1
     ended: list[bool] = []
+    is_padded = any(mark in text for mark in _MAY_PAD)
     try:
         for row in csv.reader(_lines(text, ended), delimiter=separator, skipinitialspace=True):
             # Only an open quote reads past the last line. It would swallow rows without a word.
             if ended:
                 raise csv.Error("a quote is never closed")
-            cells = [cell.strip(PADDING) for cell in row]
+            cells = [cell.strip(PADDING) for cell in row] if is_padded else row
             if any(cells):
                 yield number, cells
             number += 1

@@ -6,7 +6,7 @@ from typing import Self
 from contracts import money
 from offchain.ledger.record import Reading, WindowRecord
 from offchain.ledger.terms import Terms
-from offchain.market.outcomes import Outcome, after_approval, after_clearing
+from offchain.market.outcomes import Outcome, note_approval, note_clearing
 from offchain.market.types import Metering
 
 __all__ = ["Figures", "Outcome", "market_figures", "outcomes", "own_figures", "with_reading"]
@@ -72,12 +72,11 @@ def outcomes(record: WindowRecord) -> dict[str, Outcome]:
         )
         for address, b in record.bids.items()
     }
-    if (clearing := record.clearing()) is None:
-        return found
-    found = after_clearing(found, record.tariffs(), clearing)
-    if (approval := record.approval()) is None:
-        return found
-    return after_approval(found, clearing, approval, record.terms.seconds)
+    if (clearing := record.clearing()) is not None:
+        note_clearing(found, record.tariffs(), clearing)
+        if (approval := record.approval()) is not None:
+            note_approval(found, clearing, approval, record.terms.seconds)
+    return found
 
 
 def with_reading(bid: Outcome, reading: Reading | None, terms: Terms) -> Outcome:
@@ -85,7 +84,9 @@ def with_reading(bid: Outcome, reading: Reading | None, terms: Terms) -> Outcome
     if reading is None:
         return bid
     metering = Metering(terms.shortfall_price, terms.surplus_price)
-    return bid.metered(reading.injected_w, reading.paid + reading.owed, metering, terms.seconds)
+    earned = reading.paid + reading.owed
+    saved = bid.metered_savings(reading.injected_w, earned, metering, terms.seconds)
+    return replace(bid, savings=saved)
 
 
 def market_figures(record: WindowRecord, bids: dict[str, Outcome]) -> Figures:

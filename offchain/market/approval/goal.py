@@ -45,11 +45,12 @@ class Goal:
         return bool((point.excess <= self._reach).all())
 
     def score(self, point: Point) -> Score:
-        broken = point.excess > self.ceilings
-        if (broken & ~self.soft).any():
+        broken = (point.excess > self.ceilings).nonzero()[0]
+        if not len(broken):
+            return Score(0.0, point.objective)
+        if not self.soft[broken].all():
             return Score(np.inf, point.objective)
-        violation = np.maximum(point.excess[self.soft], 0).sum() if broken.any() else 0
-        return Score(float(violation), point.objective)
+        return Score(float(np.maximum(point.excess[self.soft], 0).sum()), point.objective)
 
     def improves(self, new: Score, old: Score, gap: float = RELATIVE_GAP) -> bool:
         """Violations that differ by about one tolerance are equal."""

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from math import acos, tan
 from typing import Any
 
 import numpy as np
@@ -59,11 +60,12 @@ class Point:
         self.state = problem.model.solve(injections_kva, problem.bank_names(decision))
         self.readings = problem.model.read(self.state)
         self.excess = problem.excess(self.readings)
+        self._gradients: dict[int, Complexes] = {}
         self._slopes: dict[int, Reals] = {}
 
     @cached_property
     def objective(self) -> float:
-        return self.problem.objective(self.decision)
+        return self.problem.cost(self.cut_w, self.decision.backup_w, self.unserved_w)
 
     @property
     def unserved_w(self) -> Watts:
@@ -88,10 +90,18 @@ class Point:
         point.problem, point.excess = problem, problem.excess(self.readings)
         return point
 
+    def gradient(self, limits: Indices, directions: Complexes) -> Complexes:
+        """The slope at each leg of these limits' summed readings, turned in these directions."""
+        if len(limits) > 1 or directions[0] != self.directions[limits[0]]:
+            return self.sensitivity.gradient(limits, directions)
+        if (limit := int(limits[0])) not in self._gradients:
+            self._gradients[limit] = self.sensitivity.gradient(limits, directions)
+        return self._gradients[limit]
+
     def slopes(self, limit: int) -> Reals:
         """The limit's excess per kW scheduled for each trader."""
         if limit not in self._slopes:
-            gradient = self.sensitivity.gradient(np.array([limit]), self.directions[[limit]])
+            gradient = self.gradient(np.array([limit]), self.directions[limit : limit + 1])
             self._slopes[limit] = self.problem.per_trader_kw(gradient)
         return self._slopes[limit]
 
@@ -133,8 +143,10 @@ class Problem:
         self.places = [(connection.bus, connection.phases) for connection in connections]
         self._sites = self.model.sites(self.places)
         self.sells: Flags = np.array([position.side == "sell" for position in positions], bool)
-        angle = np.arccos([connection.power_factor for connection in connections])
-        self._kva_per_kw: Complexes = (2 * self.sells - 1) * (1 + 1j * np.tan(angle))
+        drawn = np.array(
+            [complex(1, tan(acos(each.power_factor))) for each in connections], complex
+        )
+        self._kva_per_kw: Complexes = np.where(self.sells, drawn, -drawn)
 
         seat = {trader: at for at, trader in enumerate((*self.traders, None))}
         ends = [(seat[trade.buyer], seat[trade.seller]) for trade in clearing.trades]
@@ -145,8 +157,10 @@ class Problem:
         weights = [float(trade_weight(trade, grid)) for trade in self.trades]
         self.weight = np.array(weights, float)
         self.top_weight = max(weights, default=0) or 1.0
-        self.whole = np.array(whole, bool)[self._order]
-        self.ends: Indices = np.array(ends, np.intp).reshape(-1, 2)[self._order]
+        self.whole = np.array([whole[n] for n in order], bool)
+        self.ends: Indices = np.array([end for n in order for end in ends[n]], np.intp).reshape(
+            -1, 2
+        )
         # One entry for each side of each trade, the utility's side aside.
         self.side_trade, side = (self.ends < len(self.traders)).nonzero()
         self.side_trader = self.ends[self.side_trade, side]
@@ -165,11 +179,10 @@ class Problem:
         return self.totals_w(self.cleared_w)
 
     def totals_w(self, approved_w: Watts) -> Watts:
-        totals = np.zeros(len(self.traders), np.int64)
-        np.add.at(totals, self.side_trader, approved_w[self.side_trade])
-        return totals
+        """Floats hold sums of watts exactly."""
+        return self.by_trader(approved_w).astype(np.int64)
 
-    def by_trader(self, by_trade: Reals) -> Reals:
+    def by_trader(self, by_trade: Reals | Watts) -> Reals:
         summed = np.bincount(self.side_trader, by_trade[self.side_trade], len(self.traders))
         return summed.astype(float, copy=False)
 
@@ -195,10 +208,12 @@ class Problem:
 
     def objective(self, decision: Decision) -> float:
         unserved_w = np.maximum(self.shortfalls_w(decision.approved_w) - decision.backup_w, 0)
-        penalty = self.grid.backup_penalty * int(decision.backup_w.sum())
+        return self.cost(self.cleared_w - decision.approved_w, decision.backup_w, unserved_w)
+
+    def cost(self, cut_w: Watts, backup_w: Watts, unserved_w: Watts) -> float:
+        penalty = self.grid.backup_penalty * int(backup_w.sum())
         penalty += self.grid.unserved_penalty * int(unserved_w.sum())
-        curtailed = float((self.weight * (self.cleared_w - decision.approved_w)).sum())
-        return (curtailed + self.top_weight * penalty) / 1000
+        return (float((self.weight * cut_w).sum()) + self.top_weight * penalty) / 1000
 
     def try_point(self, decision: Decision) -> Point | None:
         """`None` where the decision has no power flow."""

@@ -45,11 +45,12 @@ class Prices:
 
 
 class _Adjusted(NamedTuple):
-    """What came of adjusting a point with no bound on the step."""
+    """What came of adjusting a point with no bound on the step. No choice costs under `floor`."""
 
     point: Point
     plan: Plan
     prices: Prices
+    floor: float
 
 
 def unit_costs(problem: Problem) -> tuple[Reals, float, float]:
@@ -118,7 +119,7 @@ class Program:
             if np.isinf(self._radius_kw):
                 limits, minimums = np.flatnonzero(by_limit), self._minimum_prices()
                 prices = Prices(limits, by_limit[limits], minimums)
-                self._adjusted = _Adjusted(self._point, plan, prices)
+                self._adjusted = _Adjusted(self._point, plan, prices, self._floor(plan))
         return plan
 
     def prices(self, point: Point) -> Prices | None:
@@ -134,6 +135,11 @@ class Program:
         if self._adjusted and self._adjusted.point is self._point:
             return self._adjusted.plan
         return self.adjust()
+
+    def cannot_beat(self, point: Point, cutoff: float) -> bool:
+        """Whether the last adjustment, if it was of this point, rules out every other choice."""
+        adjusted = self._adjusted
+        return adjusted is not None and adjusted.point is point and adjusted.floor >= cutoff
 
     def choose(self, excluded: list[Flags], cutoff: float, thorough: bool) -> Plan | None:
         """A plan that makes none of these choices, unless none can cost less than `cutoff`."""
@@ -166,6 +172,13 @@ class Program:
         self._allow(violation * (1 + 1e-6) + 4 * PLANNED_EXCESS)
         return self._plan(optimise() or least, violation if violation > 0.5 else 0)
 
+    def _floor(self, plan: Plan) -> float:
+        """The plan's cost, less the most that its reduced costs promise for changing choices."""
+        if self._allowed:
+            return -np.inf
+        slopes = self._solver.reduced_costs()[self._binaries] * (1 - 2 * self._point_binaries)
+        return plan.score.objective + self._problem.top_weight * float(np.minimum(slopes, 0).sum())
+
     def _allow(self, violation: float) -> None:
         self._allowed = violation
         self._solver.bound(self._violation, 0, violation)
@@ -183,7 +196,7 @@ class Program:
         relaxed = self._relax(cutoff)
         if relaxed is None or relaxed.objective >= cutoff:
             return None
-        doubt = -self._solver.reduced_costs()
+        doubt = -np.abs(self._solver.reduced_costs())
         if self.is_large and relaxed.fractions(self._binaries).any():
             return self._round_large(relaxed, doubt, thorough)
         best = self._dive(relaxed)

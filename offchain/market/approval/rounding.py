@@ -77,7 +77,7 @@ class Core:
     def branch(self, start: Solution) -> Solution | None:
         if (relaxed := self._solver.relax()) is None:
             return None
-        doubt = -self._solver.reduced_costs()
+        doubt = -np.abs(self._solver.reduced_costs())
         inner = Solution(start.values[self._columns], start.objective)
         return self._whole(branch(self._solver, self._binaries, relaxed, doubt, inner))
 

@@ -131,8 +131,10 @@ class Search:
     def _choose(self, point: Point) -> Point | None:
         """Where the MILP linearised at this point leads, if it promises better than the best."""
         problem, goal, program = self._problem, self._goal, self._program
-        program.move_to(point, np.inf)
         rival = goal.score(self.best)
+        if not rival.violation and program.cannot_beat(point, rival.objective * (1 - MIP_GAP)):
+            return None
+        program.move_to(point, np.inf)
         # What the linearisation promises with no choice changed is its error, not a gain.
         is_settled = point is self.best and point is not self._unsettled
         if is_settled and (unchanged := program.unchanged()):

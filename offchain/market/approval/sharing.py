@@ -5,6 +5,7 @@ program finds the most even: the least sum of squares of the fraction that each 
 """
 
 from collections.abc import Iterator
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ MOST_COST = 0.003
 _TRADER_TERM = 0.05
 _TRADE_TERM = _TRADER_TERM / 200
 _AT_MINIMUM_W = 2
+_MOST_DENSE_COLUMNS = 30
 
 
 def shared(best: Point, prices: Prices, goal: Goal, deadline: Deadline) -> Point:
@@ -76,12 +78,13 @@ class _Ties:
     ) -> None:
         self._problem = problem = best.problem
         self._best, self._prices = best, prices
-        parts = np.split(tied, [len(problem.trades), len(problem.trades) + len(problem.traders)])
-        self._cuts, self._backups, self._unserved = (np.flatnonzero(part) for part in parts)
+        parts = tied[: len(problem.trades)], *tied[len(problem.trades) :].reshape(2, -1)
+        self._cuts, self._backups, self._unserved = (part.nonzero()[0] for part in parts)
         self._loaders = problem.loaders(burden)
-        self._owners, self._owner_of = np.unique(self._loaders[self._cuts], return_inverse=True)
+        self._owners = np.bincount(self._loaders[self._cuts]).nonzero()[0]
+        self._owner_of = self._owners.searchsorted(self._loaders[self._cuts])
         sizes = len(self._cuts), len(self._backups), len(self._unserved), len(self._owners)
-        self._columns = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
+        self._columns = [np.arange(*span) for span in pairwise(accumulate(sizes, initial=0))]
         self._ends = problem.ends[self._cuts]
 
         cut_kw, cost = problem.cleared_w[self._cuts] / 1000, cut_cost[self._cuts]
@@ -126,13 +129,16 @@ class _Ties:
         upper = np.concatenate((room / scale, spare_kw[self._touched(free)]))
 
         every = np.arange(size)
-        solver = piqp.SparseSolver()
+        is_small = size <= _MOST_DENSE_COLUMNS
+        solver, matrix = (
+            (piqp.DenseSolver(), _dense) if is_small else (piqp.SparseSolver(), _sparse)
+        )
         solver.setup(
-            _matrix(size, size, (every, every, self._curvature)),
+            matrix(size, size, (every, every, self._curvature)),
             costs,
-            _matrix(len(equal_to), size, held, owned, total),
+            matrix(len(equal_to), size, held, owned, total),
             equal_to,
-            _matrix(len(upper), size, dense, (rows, columns, -values)),
+            matrix(len(upper), size, dense, (rows, columns, -values)),
             None,
             upper,
             np.where(every < size - len(sums), -now_kw, -np.inf),
@@ -174,7 +180,14 @@ class _Ties:
         return problem.backed(approved_w, unserved_w, point.decision.banks_on)
 
 
-def _matrix(height: int, width: int, *blocks: Entries) -> Any:
+def _dense(height: int, width: int, *blocks: Entries) -> Any:
+    matrix = np.zeros((height, width), order="F")
+    for rows, columns, values in blocks:
+        matrix[rows, columns] = values
+    return matrix
+
+
+def _sparse(height: int, width: int, *blocks: Entries) -> Any:
     rows, columns, values = (np.concatenate(part) for part in zip(*blocks, strict=True))
     order = np.lexsort((rows, columns))
     starts = np.searchsorted(columns[order], np.arange(width + 1))

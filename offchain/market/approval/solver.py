@@ -128,7 +128,7 @@ class Solver:
 
     def reduced_costs(self) -> Reals:
         duals: Reals = np.array(self._highs.getSolution().col_dual)
-        return np.abs(duals)
+        return duals
 
     def program(self) -> Any:
         """A copy, as HiGHS holds it."""

@@ -84,7 +84,14 @@ class Tangents:
                 self._solver.cap_row(each.row, np.inf)
             if each.idle == 0 and len(each.limits) == 1:
                 renew[each.limits] |= each.withdrawn or point.excess[each.limits] > PLANNED_EXCESS
-        self._add(list(np.flatnonzero(renew)[:, None]), point.readings, self._now)
+        limits = renew.nonzero()[0]
+        if not self._tangents and not point.cut_w.any():
+            # The first solution would be this very point.
+            overshoot = point.excess - self._goal.aims
+            limits = worth_a_row(
+                self._problem, (overshoot > PLANNED_EXCESS).nonzero()[0], overshoot
+            )
+        self._add(list(limits[:, None]), point.readings, self._now)
 
     def tighten(self, values: Reals) -> bool:
         """Add rows for what these values break in the linearised flow, if they break anything."""
@@ -141,7 +148,7 @@ class Tangents:
         problem, point, goal = self._problem, self._point, self._goal
         directions = problem.limits.directions(readings)
         room = problem.bounds + goal.aims - (directions * readings).real
-        by_bus = np.array([point.sensitivity.gradient(each, directions[each]) for each in groups])
+        by_bus = np.array([point.gradient(each, directions[each]) for each in groups])
         slopes = np.hstack(
             (
                 without_faint(problem.per_trader_kw(by_bus)),

@@ -1,5 +1,7 @@
 """Stage 1: the trades and prices that maximise welfare, exactly and in whole numbers."""
 
+from collections.abc import Sequence
+
 from contracts.money import WATT_SECONDS_PER_KWH
 from offchain.market.clearing.arrays import MarketArrays, open_book
 from offchain.market.clearing.by_names import by_names
@@ -7,25 +9,37 @@ from offchain.market.clearing.pairing import pair_off
 from offchain.market.clearing.residual import make_optimal
 from offchain.market.clearing.sharing import shared_totals
 from offchain.market.clearing.solver import estimate_flows
-from offchain.market.clearing.ties import Flows, find_ties
+from offchain.market.clearing.ties import Flows, Ties, find_ties
 from offchain.market.conditions import merit_order, sign
 from offchain.market.seating import Look, seating
 from offchain.market.types import Bid, Clearing, Market, Position, Trade, trade_order
+from offchain.stopwatch import Batch
 
 
 def clear(market: Market) -> Clearing:
     """Clear one window. The order of bids does not matter, nor whether tariffs go by zone."""
-    book = open_book(market)
-    flow_w, prices = make_optimal(book, estimate_flows(book))
-    peer_trades: Flows = {}
-    if len(flow_w) and (ties := find_ties(book, flow_w, prices)).links:
-        totals_w = shared_totals(ties)
-        terms = zip(book.bids, prices.tolist(), totals_w, strict=True)
-        looks = [Look(bid.side == "buy", price, bid.min_w, w) for bid, price, w in terms]
-        peer_trades = pair_off(ties, totals_w, seating(looks, market.turn), market.start)
-        if market.ties == "names":
-            peer_trades = by_names(ties, peer_trades)
-    return _result(book, peer_trades, prices.tolist(), market.turn)
+    return clear_each([market], Batch(1))[0]
+
+
+def clear_each(markets: Sequence[Market], batch: Batch) -> list[Clearing]:
+    books = batch.map(open_book, markets)
+    optima = batch.map(make_optimal, books, batch.map(estimate_flows, books))
+    flows_w, prices = zip(*optima, strict=True)
+    ties = batch.map(find_ties, books, flows_w, prices)
+    listed = [each.tolist() for each in prices]
+    trades = batch.map(_peer_trades, markets, books, listed, ties, batch.map(shared_totals, ties))
+    return batch.map(_result, books, trades, listed, [market.turn for market in markets])
+
+
+def _peer_trades(
+    market: Market, book: MarketArrays, prices: list[int], ties: Ties, totals_w: list[int]
+) -> Flows:
+    if not ties.links:
+        return {}
+    terms = zip(book.bids, prices, totals_w, strict=True)
+    looks = [Look(bid.side == "buy", price, bid.min_w, w) for bid, price, w in terms]
+    trades = pair_off(ties, totals_w, seating(looks, market.turn), market.start)
+    return by_names(ties, trades) if market.ties == "names" else trades
 
 
 def _result(book: MarketArrays, peer_trades: Flows, prices: list[int], turn: int) -> Clearing:

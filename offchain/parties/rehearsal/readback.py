@@ -7,8 +7,8 @@ from offchain.ledger.client import MarketClient
 from offchain.ledger.grid_store import Report, SecretGrid
 from offchain.ledger.record import WindowRecord
 from offchain.market.models import review
-from offchain.market.payments import Payments, payments
-from offchain.market.results import Deviations, Json, deviations, window_result
+from offchain.market.payments import Deviations, Payments, deviations, payments
+from offchain.market.results import Json, window_result
 from offchain.tables.findings import Warn
 
 if TYPE_CHECKING:
