@@ -6,7 +6,11 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from decimal import ROUND_HALF_UP, Context, Decimal
+from functools import cache
+from typing import Literal
 
+_NESTING = (dict, list, tuple)
+_GAP = "   "
 _FIGURE = re.compile(r"(-?[0-9][0-9,]*)(?:\.([0-9]+))?")
 
 
@@ -54,25 +58,54 @@ def progress(what: str, total: int) -> Iterator[Callable[[], object]]:
 
 
 def print_json(data: object) -> None:
-    print(json.dumps(data, indent=1, allow_nan=False))
+    print(_indented(data, "\n"))
+
+
+def _indented(data: object, margin: str) -> str:
+    """As `json.dumps` with `indent=1`, which is slow. Its quick encoder can do the flat parts."""
+    inner = margin + " "
+    if not data or not isinstance(data, _NESTING):
+        return _encoder(inner).encode(data)
+    values = data.values() if isinstance(data, dict) else data
+    if not any(issubclass(kind, _NESTING) for kind in set(map(type, values))):
+        text = _encoder(inner).encode(data)
+        return f"{text[0]}{inner}{text[1:-1]}{margin}{text[-1]}"
+    parts = [_indented(value, inner) for value in values]
+    if isinstance(data, dict):
+        parts = [f"{json.dumps(str(key))}: {part}" for key, part in zip(data, parts, strict=True)]
+    first, last = "{}" if isinstance(data, dict) else "[]"
+    return f"{first}{inner}{f',{inner}'.join(parts)}{margin}{last}"
+
+
+@cache
+def _encoder(margin: str) -> json.JSONEncoder:
+    return json.JSONEncoder(allow_nan=False, separators=(f",{margin}", ": "))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Iterable[object]], names: int = 1) -> None:
     """Print a table whose first `names` columns are text and whose others are figures."""
     from rich import box
+    from rich.cells import cell_len
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for number, title in enumerate(header):
-        table.add_column(
-            Text(plain(title)), justify="left" if number < names else "right", overflow="fold"
-        )
     columns = list(zip(*([plain(str(cell)) for cell in row] for row in rows), strict=True))
-    for row in zip(*columns[:names], *map(_aligned, columns[names:]), strict=True):
+    body = list(zip(*columns[:names], *map(_aligned, columns[names:]), strict=True))
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    widths = [max(map(cell_len, cells)) for cells in zip(map(plain, header), *body, strict=True)]
+    console = Console(width=None if sys.stdout.isatty() else 200, highlight=False)
+    # Rich takes a millisecond for a row, so it gets the rows only if it must fold them.
+    fits = sum(widths) + len(_GAP) * (len(widths) - 1) <= console.width
+    for number, (title, width) in enumerate(zip(header, widths, strict=True)):
+        side: Literal["left", "right"] = "left" if number < names else "right"
+        table.add_column(Text(plain(title)), justify=side, overflow="fold", min_width=fits * width)
+    for row in () if fits else body:
         table.add_row(*map(Text, row))
-    Console(width=None if sys.stdout.isatty() else 200, highlight=False).print(table)
+    console.print(table)
+    for row in body if fits else ():
+        room = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        print(_GAP.join(c + room[n] if n < names else room[n] + c for n, c in enumerate(row)))
 
 
 def _aligned(cells: Sequence[str]) -> list[str]:

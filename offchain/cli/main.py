@@ -1,7 +1,9 @@
 """The `peerwatt` command. Command modules import their heavy libraries only when they run."""
 
+import gc
 import io
 import logging
+import os
 import sys
 from typing import Annotated, NoReturn
 
@@ -39,6 +41,10 @@ def _options(
 
 
 def main() -> None:
+    # Our matrices are small, so OpenBLAS's threads would spend their time waiting for each other.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    # At Python's default, reading a table sets off many searches of all that was imported.
+    gc.set_threshold(20_000)
     logging.basicConfig(format="warning: %(message)s")
     # waitress warns whenever one request waits for another, which is no fault.
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)

@@ -1,6 +1,5 @@
 """`peerwatt share`: from a community's meters to each member's savings."""
 
-import os
 import sys
 from collections.abc import Sequence
 from decimal import Decimal
@@ -83,8 +82,6 @@ def share(
     as_json: JsonFlag = False,
 ) -> None:
     """Share what a community's members fed in, and say what each saves."""
-    # Before NumPy loads. Its threads spin between small products, which doubles the work.
-    os.environ.setdefault("OMP_NUM_THREADS", "1")
     from ledger_ui.reports.community import share_community
     from ledger_ui.reports.files import PAGE
     from offchain.community.outcome import BatteryOptions

@@ -29,7 +29,8 @@ _STEP_PU = 1e-11
 _FEWEST_SWEEPS, _MOST_SWEEPS = 3, 60
 # Up to this many legs, a dense matrix is quicker than triangular solves.
 MOST_DENSE_LEGS = 64
-_MOST_DENSE_ENTRIES = 2 * MOST_DENSE_LEGS**2
+# From this size, OpenBLAS shares a product among threads, which costs more than it saves.
+_MOST_DENSE_ENTRIES = MOST_DENSE_LEGS**2
 
 # A bus and a trader's phases at it, where `None` is all of the bus.
 Place = tuple[str, str | None]

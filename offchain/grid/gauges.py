@@ -35,7 +35,6 @@ class Gauges:
         self, voltages: Any, currents: Any, offsets: Complexes, orders: Indices, sums: Any
     ) -> None:
         self.forms = vstack((voltages, currents), "csr")
-        self.forming = compact(self.forms)
         self.offsets = offsets
         self.orders = orders
         self.sums = sums
@@ -43,7 +42,7 @@ class Gauges:
         self._once, self._twice = orders > 0, np.flatnonzero(orders == 2)
 
     def read(self, state: State) -> Complexes:
-        voltage, current, scale = self.parts(self.forming @ state.phasors)
+        voltage, current, scale = self.parts(self.forms @ state.phasors)
         return np.asarray(self.summing @ (voltage * current.conj() * scale))
 
     def parts(self, values: Complexes) -> tuple[Complexes, Complexes, Any]:
@@ -69,7 +68,7 @@ class Sensitivity:
         self._per_kva = 1 / (state.voltages * BASE_KVA)
         self._reals = 2 * len(state.phasors)
         self._state = state
-        voltage, current, scale = gauges.parts(gauges.forming @ state.phasors)
+        voltage, current, scale = gauges.parts(gauges.forms @ state.phasors)
         self._terms = voltage * current.conj() * scale
         self._by_voltage, self._by_current = current.conj() * scale, voltage * scale
         self._shrink = gauges.orders / np.where(gauges.orders > 0, voltage, 1)
@@ -106,7 +105,7 @@ class Sensitivity:
         balance = np.zeros(self._circuit.size)
         balance[: self._reals] = (self._into @ currents).view(float)
         phasors = self._factors.solve(balance)[: self._reals].view(complex)
-        return np.asarray(self._gauges.forming @ phasors)
+        return np.asarray(self._gauges.forms @ phasors)
 
     def _by_form(self, weights: Complexes, terms: Indices) -> tuple[Complexes, Complexes]:
         """The slopes of the real part of these weighted terms, in their V and in their I."""

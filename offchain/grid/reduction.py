@@ -113,7 +113,7 @@ class _ReducedSensitivity(Sensitivity):
         flowing = dgetrs(*self._feedback, currents[reduction.legs].view(float))[0].view(complex)
         if reduction.is_whole:
             return np.asarray(reduction.forms @ flowing)
-        return np.asarray(self._gauges.forming @ reduction.moved(flowing))
+        return np.asarray(self._gauges.forms @ reduction.moved(flowing))
 
     def _by_term(self, gauges: Indices, factors: Complexes) -> tuple[Complexes, Indices]:
         """Each term's slopes in the currents that flow, and where each gauge's terms begin."""
