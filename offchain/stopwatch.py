@@ -41,3 +41,11 @@ class Batch:
             results.append(step(*arguments))
             self.seconds[at] += time.perf_counter() - began
         return results
+
+    def together(self, step: Callable[[list[Any]], T], column: list[Any]) -> T:
+        """A step for all at once, whose time they share equally."""
+        began = time.perf_counter()
+        result = step(column)
+        share = (time.perf_counter() - began) / len(column)
+        self.seconds = [seconds + share for seconds in self.seconds]
+        return result

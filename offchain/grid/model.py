@@ -52,7 +52,7 @@ class GridModel:
         self.limits = limits
         self._sites = lru_cache(maxsize=64)(self._new_sites)
         self.bank_sites = self.sites([(bank.bus, None) for bank in self.capacitors])
-        self._bank_kvar = circuit.bank_kvar.T.tocsr()
+        self._bank_kvar = compact(circuit.bank_kvar.T.tocsr())
         self._places = places
 
     def has_bus(self, bus: str) -> bool:
@@ -63,6 +63,8 @@ class GridModel:
 
     def solve(self, injections_kva: Complexes, capacitors_on: Iterable[str] = ()) -> State:
         """One input has one answer, or raises `NoPowerFlow`."""
+        if not capacitors_on and not np.count_nonzero(injections_kva):
+            return self._idle
         return (self._reduction or self.circuit).solve(injections_kva, capacitors_on)
 
     def read(self, state: State) -> Complexes:
@@ -76,13 +78,17 @@ class GridModel:
 
     def bank_kvar(self, state: State) -> Reals:
         """What each bank supplies at these voltages when it is on."""
-        return np.asarray(self._bank_kvar @ np.abs(state.voltages) ** 2)
+        return np.asarray(self._bank_kvar @ np.abs(state.voltages) ** 2).real
 
     def summary(self, state: State) -> Summary:
         return summarise(self.circuit, state)
 
     def flow(self, state: State) -> Flow:
         return describe(self.circuit, state)
+
+    @cached_property
+    def _idle(self) -> State:
+        return (self._reduction or self.circuit).solve(np.zeros_like(self.circuit.load))
 
     @cached_property
     def _reduction(self) -> Reduction | None:

@@ -21,7 +21,7 @@ class Step(NamedTuple):
     price: int
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Bid:
     """One trader's steps, each of positive width, in any order."""
 
@@ -52,7 +52,7 @@ class Market:
         return self.start // self.seconds
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Position:
     """What is public of one trader after clearing."""
 
@@ -64,7 +64,7 @@ class Position:
     cleared_w: int
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Trade:
     """A cleared trade. `None` stands for the utility, and then the two prices are equal."""
 

@@ -14,7 +14,7 @@ from offchain.market.types import Market
 from offchain.stopwatch import Batch
 from offchain.tables.findings import Warn
 
-_WINDOWS_AT_ONCE, _SMALL_BIDS = 48, 100
+_WINDOWS_AT_ONCE, _SMALL_BIDS = 32, 100
 
 
 def solve_case(

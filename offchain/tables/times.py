@@ -131,6 +131,8 @@ class Clock:
         return date(int(year), second, first) if day_first else date(int(year), first, second)
 
     def _local(self, moment: datetime, cell: str) -> datetime:
+        if isinstance(self.zone, timezone):
+            return moment.replace(tzinfo=self.zone)
         early, late = (moment.replace(tzinfo=self.zone, fold=fold) for fold in (0, 1))
         gap = late.timestamp() - early.timestamp()
         if gap < 0:

@@ -149,12 +149,13 @@ class Tangents:
         directions = problem.limits.directions(readings)
         room = problem.bounds + goal.aims - (directions * readings).real
         by_bus = np.array([point.gradient(each, directions[each]) for each in groups])
-        slopes = np.hstack(
+        slopes = np.concatenate(
             (
                 without_faint(problem.per_trader_kw(by_bus)),
                 problem.model.bank_sites.gather(by_bus).imag * point.bank_kvar,
                 [[-float(goal.soft[each[0]])] for each in groups],
-            )
+            ),
+            axis=1,
         )
         upper = slopes[:, :-1] @ values[:-1] + [room[each].sum() for each in groups]
         rows = self._solver.add_dense_rows(self._columns, slopes, upper)

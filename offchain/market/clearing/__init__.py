@@ -1,9 +1,10 @@
 """Stage 1: the trades and prices that maximise welfare, exactly and in whole numbers."""
 
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 
 from contracts.money import WATT_SECONDS_PER_KWH
-from offchain.market.clearing.arrays import MarketArrays, open_book
+from offchain.market.clearing.arrays import Integers, MarketArrays, open_book, side_by_side
 from offchain.market.clearing.by_names import by_names
 from offchain.market.clearing.pairing import pair_off
 from offchain.market.clearing.residual import make_optimal
@@ -23,12 +24,20 @@ def clear(market: Market) -> Clearing:
 
 def clear_each(markets: Sequence[Market], batch: Batch) -> list[Clearing]:
     books = batch.map(open_book, markets)
-    optima = batch.map(make_optimal, books, batch.map(estimate_flows, books))
-    flows_w, prices = zip(*optima, strict=True)
+    flows_w, prices = batch.together(_optima, books)
     ties = batch.map(find_ties, books, flows_w, prices)
     listed = [each.tolist() for each in prices]
     trades = batch.map(_peer_trades, markets, books, listed, ties, batch.map(shared_totals, ties))
     return batch.map(_result, books, trades, listed, [market.turn for market in markets])
+
+
+def _optima(books: list[MarketArrays]) -> tuple[list[Integers], list[Integers]]:
+    """Each market's quantities between hubs, and its prices. One solve serves all."""
+    whole = books[0] if len(books) == 1 else side_by_side(books)
+    flow_w, prices = make_optimal(whole, estimate_flows(whole))
+    pairs = accumulate((len(book.pairs.tariff) for book in books), initial=0)
+    traders = accumulate((len(book.bids) for book in books), initial=0)
+    return [flow_w[a:b] for a, b in pairwise(pairs)], [prices[a:b] for a, b in pairwise(traders)]
 
 
 def _peer_trades(

@@ -110,6 +110,29 @@ def open_book(market: Market) -> MarketArrays:
     return MarketArrays(bids, fallbacks_w, traders, hub, hubs, _pairs(tariffs.table, list(numbers)))
 
 
+def side_by_side(books: Sequence[MarketArrays]) -> MarketArrays:
+    """Separate markets as one in which no pair joins two of them. It has no bids."""
+    firsts = np.cumsum([0, *(len(book.hubs) for book in books)])[:-1]
+    pairs = [book.pairs for book in books]
+    shift = np.repeat(firsts, [len(each.tariff) for each in pairs])
+    buyer, seller, tariff = _joined(pairs, "buyer", "seller", "tariff")
+    hub = np.concatenate([book.hub + first for book, first in zip(books, firsts, strict=True)])
+    traders, hubs = (_together([getattr(b, part) for b in books]) for part in ("traders", "hubs"))
+    return MarketArrays((), [], traders, hub, hubs, Pairs(buyer + shift, seller + shift, tariff))
+
+
+def _together(parties: Sequence[Parties]) -> Parties:
+    firsts, curves = np.cumsum([0, *map(len, parties)])[:-1], [each.curves for each in parties]
+    owner, *rest = _joined(curves, "owner", "start_w", "width_w", "price")
+    owner += np.repeat(firsts, [len(each.owner) for each in curves])
+    sign, utility_price = _joined(parties, "sign", "utility_price")
+    return Parties(sign, utility_price, Curves(owner, *rest))
+
+
+def _joined(parts: Sequence[object], *names: str) -> list[Integers]:
+    return [np.concatenate([getattr(part, name) for part in parts]) for name in names]
+
+
 def _curves(bids: Sequence[Bid], fallbacks_w: Sequence[int]) -> Curves:
     cells: list[int] = []
     for number, (bid, start_w) in enumerate(zip(bids, fallbacks_w, strict=True)):
