@@ -29,6 +29,7 @@ def price_text(millionths: int) -> str:
     return f"{'-' if millionths < 0 else ''}{whole:,}.{decimals}"
 
 
+@lru_cache(maxsize=256)
 def power_text(power_w: int) -> str:
     """Power in a sentence, with its unit."""
     return f"{power_w} W" if 0 < abs(power_w) < 100 else f"{kilowatts(power_w):,} kW"

@@ -33,7 +33,8 @@ class Sites:
 
     def __init__(self, shares: Any) -> None:
         self.shares = shares
-        self._forth, self._back = compact(shares), compact(shares.T.tocsr())
+        self._forth, self._back = compact(shares), shares.T.tocsr().astype(complex)
+        self._is_one_leg_each = bool((np.diff(self._back.indptr) == 1).all())
 
     def spread(self, power_kva: Complexes | Reals) -> Complexes:
         """The injections that this power at each place makes."""
@@ -41,6 +42,8 @@ class Sites:
 
     def gather(self, gradients: Complexes) -> Complexes:
         """The slope at each place, from that at each leg along the last axis."""
+        if self._is_one_leg_each:
+            return np.asarray(gradients[..., self._back.indices])
         return np.asarray(self._back @ gradients.T).T
 
 
@@ -101,8 +104,9 @@ class GridModel:
 
     @cached_property
     def _whole(self) -> Reduction | None:
+        """A small balanced network is linearised quicker with dense matrices."""
         legs = np.arange(len(self.circuit.load))
-        if len(legs) > MOST_DENSE_LEGS or self.circuit.unloaded is None:
+        if self.network.phases > 1 or len(legs) > MOST_DENSE_LEGS or not self.circuit.unloaded:
             return None
         return Reduction(self.circuit, self.limits.gauges, legs)
 

@@ -23,7 +23,7 @@ class Meters(NamedTuple):
         return deviation_value(deviation_w, *prices, seconds)
 
 
-@dataclass(slots=True)
+@dataclass
 class Outcome:
     """One bid and what became of it. A field is `None` while it is sealed or undecided.
 

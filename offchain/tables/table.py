@@ -62,6 +62,8 @@ class Table:
 
     def having(self, *columns: str) -> Iterator[Row]:
         """The rows in which these columns could be read."""
+        if not self.has_faults:
+            return iter(self.rows)
         wanted = set(columns)
         return (row for row in self.rows if wanted.isdisjoint(row.faulty))
 

@@ -1,6 +1,12 @@
+import io
+import json
 import re
+from contextlib import redirect_stdout
 
-from offchain.cli.console import cents, print_table
+from hypothesis import given
+from hypothesis import strategies as st
+
+from offchain.cli.console import cents, print_json, print_table
 from tests.commands import copy_case, peerwatt, result_of
 
 
@@ -42,3 +48,21 @@ def test_the_largest_cut_is_explained_first():
     named = re.findall(r"^(\w+): ", peerwatt("solve", "sagging").out, re.MULTILINE)
     assert [cuts[name] for name in named] == sorted(cuts.values(), reverse=True)[: len(named)]
     assert cuts[named[0]] > cuts[named[-1]]
+
+
+FLAT = st.none() | st.booleans() | st.integers() | st.floats(-1e9, 1e9) | st.text(max_size=5)
+
+
+@given(st.recursive(FLAT, lambda x: st.lists(x) | st.tuples(x) | st.dictionaries(st.text(), x)))
+def test_json_is_printed_as_the_standard_library_indents_it(data):
+    with redirect_stdout(io.StringIO()) as out:
+        print_json(data)
+    assert out.getvalue() == json.dumps(data, indent=1) + "\n"
+
+
+def test_wide_letters_line_up_and_a_table_too_wide_is_folded(capsys):
+    print_table(["Name", "kW"], [["家", 5], ["barn", 12]])
+    assert capsys.readouterr().out.splitlines()[2:] == ["家      5", "barn   12"]
+    print_table(["Name", "kW"], [["x" * 300, 5]])
+    out = capsys.readouterr().out
+    assert out.count("x") == 300 and max(map(len, out.splitlines())) <= 200

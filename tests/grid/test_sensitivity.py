@@ -8,6 +8,7 @@ import pytest
 from offchain.grid.circuit import Circuit
 from offchain.grid.flow import power_flow
 from offchain.grid.limits import Limits
+from offchain.grid.model import model_of
 from offchain.grid.network import Source
 from offchain.grid.sensitivity import Sensitivity, marginal_losses
 from tests.grid.synthetic import random_network
@@ -64,3 +65,21 @@ def test_marginal_losses_match_a_central_difference(seed):
     for bus in ("n0", "n4", "n11"):
         expected = complex(slope(bus, STEP_KVA), slope(bus, 1j * STEP_KVA))
         assert slopes[bus] == pytest.approx(expected, abs=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_small_networks_dense_slopes_are_the_sparse_ones(seed):
+    model = model_of(replace(rated_network(seed), controls=()))
+    circuit, banks = model.circuit, [bank.name for bank in model.capacitors]
+    state = model.solve(circuit.spread(INJECTIONS_KVA), banks)
+    dense, sparse = model.linearise(state), Sensitivity(circuit, state, model.limits.gauges)
+    assert type(dense) is not type(sparse)
+    every = np.arange(len(dense.readings))
+    factors, change_kva = np.exp(1j * every), circuit.spread({"n3": 40 - 9j, "n7": -25j})
+    for ask in (
+        lambda linear: linear.gradients(every, factors),
+        lambda linear: linear.gradient(every, factors),
+        lambda linear: linear.gradient(every[-1:], factors[-1:]),
+        lambda linear: linear.predict(change_kva) - linear.readings,
+    ):
+        np.testing.assert_allclose(ask(dense), ask(sparse), 1e-6, 1e-6)

@@ -17,7 +17,7 @@ from typing import Any, Literal, get_args
 from offchain.ledger.index.figures import Figures
 from offchain.ledger.index.statement import Kind, Sums
 
-FORMAT = 4
+FORMAT = 5
 KEPT_TOTALS = 32  # A reorganisation that undoes as many windows has the index rebuilt.
 KINDS: tuple[Kind, ...] = get_args(Kind)
 AccountTable = Literal["bids", "totals", "lines", "days"]

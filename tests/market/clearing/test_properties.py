@@ -18,6 +18,8 @@ from offchain.market.clearing.residual import make_optimal
 from offchain.market.clearing.solver import estimate_flows
 from offchain.market.conditions import faults
 from offchain.market.types import Market
+from offchain.market.zones import ZoneTariffs
+from offchain.stopwatch import Batch
 from scripts.make_market import synthetic_market
 from tests.market.clearing.markets import KINDS, prices, quantities, random_market
 
@@ -177,3 +179,14 @@ def test_a_large_market_with_every_pair_tied_clears_to_a_forest():
     clearing = clear(market)
     assert faults(market, clearing) == []
     assert nx.is_forest(nx.Graph(list(peer_quantities(clearing))))
+
+
+def test_markets_cleared_together_come_out_as_each_does_alone():
+    markets = [random_market(kind, seed) for seed in range(12) for kind in KINDS]
+    markets += Market((), {}, 900), replace(markets[0], tariffs={})
+    markets += (window.market for window in read_case("day").windows[44:50])
+    flat = ZoneTariffs.flat(
+        *([b.trader for b in markets[-1].bids if b.side == s] for s in ("buy", "sell")), 9
+    )
+    markets.insert(3, replace(markets[-1], tariffs=flat))
+    assert stage.clear_each(markets, Batch(len(markets))) == [clear(market) for market in markets]
