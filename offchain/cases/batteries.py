@@ -6,12 +6,12 @@ from statistics import median_low
 
 from offchain.cases.case import CaseWindow, Offer
 from offchain.cases.feeder import Feeder
-from offchain.grid.phases import check_phases, read_phases
+from offchain.grid.phases import read_phases
 from offchain.market.battery import HOURS, Battery
 from offchain.market.types import Connection, Grid, Pair, Side
 from offchain.market.zones import ZoneTariffs
 from offchain.tables import numbers
-from offchain.tables.findings import BadValueError, quoted
+from offchain.tables.findings import quoted
 from offchain.tables.numbers import real
 from offchain.tables.table import Column, Folder, Row, Table, optional
 from offchain.tables.words import read_name
@@ -81,13 +81,8 @@ def _checked(table: Table, row: Row, feeder: Feeder | None, taken: set[str]) -> 
     if row["trader"] in taken:
         problem = f"{quoted(row['trader'])} is among the traders too"
         table.fault(row, "trader", problem, "A battery needs a name of its own, and no row there.")
-    if feeder and feeder.network:
-        try:
-            if row["bus"] in feeder.dead_buses:
-                raise BadValueError("the bus has no path to the substation", "Name another.")
-            check_phases(feeder.network, row["bus"], row["phases"])
-        except BadValueError as error:
-            table.fault(row, "phases" if row["phases"] else "bus", error.problem, error.remedy)
+    if feeder:
+        feeder.check_place(table, row)
     battery = battery_of(table, row)
     if battery is None or row["stored_kwh"] > battery.energy_kwh:
         problem = "it is too small for what it stores" if battery else "it holds no energy"

@@ -15,12 +15,12 @@ from offchain.cases.settings import Settings
 from offchain.cases.tariff_table import TariffRows, missing_tariffs, read_tariffs
 from offchain.cases.window_rows import DUPLICATE, WindowRows, layered
 from offchain.errors import Fault
-from offchain.grid.phases import check_phases, read_phases
+from offchain.grid.phases import read_phases
 from offchain.market.tariffs import ANCILLARY_RATES, DEFAULT_RESOURCE
 from offchain.market.types import Step
 from offchain.tables import numbers, sizes
 from offchain.tables.columns import says_nothing
-from offchain.tables.findings import BadValueError, quoted, suggestion
+from offchain.tables.findings import quoted, suggestion
 from offchain.tables.row_limits import MERGE_STEPS, distinct, rows_of_a_bid
 from offchain.tables.table import Column, Folder, Row, Table, optional
 from offchain.tables.words import Names, category, choice, read_name
@@ -124,23 +124,11 @@ def _traders(table: Table, feeder: Feeder | None, settings: Settings) -> WindowR
         if table.report.is_full(table.file):
             break
         if feeder:
-            _check_connection(table, row, feeder)
+            feeder.check_place(table, row)
         if row["curtailment"] and row["trader"] not in sellers:
             table.warn("full", row, "curtailment", "full has no effect on a buyer")
     _weigh_by_resource(table, settings)
     return _by_trader(table)
-
-
-def _check_connection(table: Table, row: Row, feeder: Feeder) -> None:
-    if row["bus"] in feeder.dead_buses:
-        problem = f"bus {quoted(row['bus'])} of {quoted(row['trader'])} has no path"
-        remedy = "Add or close a line to it, or move the trader to another bus."
-        table.fault(row, "bus", f"{problem} to the substation", remedy)
-    elif feeder.network and {"bus", "phases"}.isdisjoint(row.faulty):
-        try:
-            check_phases(feeder.network, row["bus"], row["phases"])
-        except BadValueError as error:
-            table.fault(row, "phases" if row["phases"] else "bus", error.problem, error.remedy)
 
 
 def _weigh_by_resource(table: Table, settings: Settings) -> None:

@@ -9,13 +9,13 @@ from offchain.cases.settings import Settings
 from offchain.errors import Fault
 from offchain.grid.islands import live_part
 from offchain.grid.network import Capacitor, Network
-from offchain.grid.phases import HOW_TO_GET_PHASES
+from offchain.grid.phases import HOW_TO_GET_PHASES, check_phases
 from offchain.networks import SUFFIXES, Unit, name_of, read_network_file
 from offchain.networks.fixed_load import check_fixed_load
 from offchain.tables.files import files_in
 from offchain.tables.findings import BadValueError, Warn, listed, quoted, suggestion
 from offchain.tables.numbers import HIGHEST_VOLTAGE, real
-from offchain.tables.table import Column, Folder, Table
+from offchain.tables.table import Column, Folder, Row, Table
 from offchain.tables.words import Names, natural_order, read_name
 
 
@@ -31,6 +31,18 @@ class Feeder:
 
     def bus_column(self) -> Column:
         return Column("bus", self.buses.read if self.buses else read_name)
+
+    def check_place(self, table: Table, row: Row) -> None:
+        """Whether a trader's `bus` is live, and has its `phases`."""
+        if row["bus"] in self.dead_buses:
+            problem = f"bus {quoted(row['bus'])} of {quoted(row['trader'])} has no path"
+            remedy = "Add or close a line to it, or move the trader to another bus."
+            table.fault(row, "bus", f"{problem} to the substation", remedy)
+        elif self.network and {"bus", "phases"}.isdisjoint(row.faulty):
+            try:
+                check_phases(self.network, row["bus"], row["phases"])
+            except BadValueError as error:
+                table.fault(row, "phases" if row["phases"] else "bus", error.problem, error.remedy)
 
 
 def read_lone_network(source: object, warn: Warn | None = None) -> Network:

@@ -1,6 +1,5 @@
 """A trading tariff for each pair or zone from the network: losses, ancillary service and use."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -15,7 +14,7 @@ from offchain.grid.sensitivity import marginal_losses
 from offchain.market.conditions import sign
 from offchain.market.distances import distances_ohm as distances_ohm
 from offchain.market.distances import mean_distances_ohm
-from offchain.market.types import Bid, Connection, Grid, Pair
+from offchain.market.types import Bid, Grid, Pair
 from offchain.market.zones import ZonePair
 from offchain.units import decimal_text
 
@@ -90,10 +89,10 @@ def derive_zone_tariffs(
 
     def loss_per_kw(name: str) -> float:
         slope = slopes[places[name].bus]
-        return slope.real + slope.imag * _kvar_per_kw(places[name])
+        return slope.real + slope.imag * places[name].kvar_per_kw
 
     def ancillary_rate(name: str) -> int:
-        reactive = round(rates.reactive_rate * _kvar_per_kw(places[name]))
+        reactive = round(rates.reactive_rate * places[name].kvar_per_kw)
         return rates.ancillary[resources.get(name) or DEFAULT_RESOURCE] + reactive
 
     buying, selling = _members(buyers), _members(sellers)
@@ -127,7 +126,7 @@ def operating_point(grid: Grid, bids: Iterable[Bid]) -> OperatingPoint:
     for bid in sorted(bids, key=lambda bid: bid.trader):
         place = grid.connections[bid.trader]
         middle_kw = (bid.min_w + bid.max_w) / 2000
-        middle_kva[place.bus] -= sign(bid) * middle_kw * complex(1, _kvar_per_kw(place))
+        middle_kva[place.bus] -= sign(bid) * middle_kw * complex(1, place.kvar_per_kw)
     for halvings in range(_MOST_HALVINGS):
         share = 0.5**halvings
         injections_kva = {bus: share * power_kva for bus, power_kva in middle_kva.items()}
@@ -135,10 +134,6 @@ def operating_point(grid: Grid, bids: Iterable[Bid]) -> OperatingPoint:
             power_flow(grid.network_for(_PURPOSE), injections_kva)
             return OperatingPoint(injections_kva, share)
     raise NoPowerFlow
-
-
-def _kvar_per_kw(connection: Connection) -> float:
-    return math.tan(math.acos(connection.power_factor))
 
 
 def _check_size(tariffs: Mapping[Pair, Tariff]) -> None:

@@ -1,5 +1,6 @@
 """What the two stages take and give. Power is in watts and prices in millionths per kWh."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
@@ -108,6 +109,10 @@ class Connection:
     full: bool = False
     weight: float = 1.0
     phases: str | None = None
+
+    @property
+    def kvar_per_kw(self) -> float:
+        return math.tan(math.acos(self.power_factor))
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from math import acos, tan
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,8 @@ from offchain.market.seating import Look, seating
 from offchain.market.types import Approval, Clearing, Grid, Position, Trade
 
 Watts = NDArray[np.int64]
+
+AT_MINIMUM_W = 2  # what rounding may leave above a minimum
 
 
 def trade_weight(trade: Trade, grid: Grid) -> float:
@@ -143,9 +144,7 @@ class Problem:
         self.places = [(connection.bus, connection.phases) for connection in connections]
         self._sites = self.model.sites(self.places)
         self.sells: Flags = np.array([position.side == "sell" for position in positions], bool)
-        drawn = np.array(
-            [complex(1, tan(acos(each.power_factor))) for each in connections], complex
-        )
+        drawn = np.array([complex(1, each.kvar_per_kw) for each in connections], complex)
         self._kva_per_kw: Complexes = np.where(self.sells, drawn, -drawn)
 
         seat = {trader: at for at, trader in enumerate((*self.traders, None))}

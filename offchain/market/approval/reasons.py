@@ -7,7 +7,7 @@ import numpy as np
 
 from offchain.grid.equations import Flags, Indices, Reals
 from offchain.market.approval.levelling import LOADING_SHARE
-from offchain.market.approval.problem import Point
+from offchain.market.approval.problem import AT_MINIMUM_W, Point
 from offchain.market.approval.restoring import blocked_by
 from offchain.market.types import Cause, Cut
 from offchain.units import kilowatts
@@ -17,7 +17,6 @@ _FRUITLESS_LIMITS = 24
 # How many times cheaper a cut would be below another's minimum, to be named and to be warned of.
 _NAMED_LEVERAGE = 2
 _WARNED_LEVERAGE = 10
-_AT_MINIMUM_W = 2
 _LEVERAGE = (
     "{cut} kW of trades is cut so that {served} kW more of the minimum of {trader} fits within "
     "a limit ({limit}). To cut a minimum sooner, lower unserved_penalty under [approval]"
@@ -116,7 +115,7 @@ def _shelter(point: Point, limit: int, trades: Flags) -> tuple[int, Flags, list[
     """The trader whose minimum alone keeps a far smaller cut off it, and the trades that pay."""
     problem, slopes = point.problem, point.slopes(limit)
     scheduled_w = point.scheduled_w
-    at_minimum = (scheduled_w > 0) & (scheduled_w <= problem.min_w + _AT_MINIMUM_W)
+    at_minimum = (scheduled_w > 0) & (scheduled_w <= problem.min_w + AT_MINIMUM_W)
     at_minimum &= problem.min_w > 0
     trader = int(np.argmax(slopes * at_minimum))
     if not at_minimum[trader] or slopes[trader] <= 0:

@@ -90,7 +90,10 @@ class Search:
         """
         if not self._deadline.seconds_left or not unequal(self._problem, self.best.cut_w):
             return self
-        tied = Search(*self._starts, Deadline(self._deadline.seconds_left / 2), ties_twins=True)
+        exploring = Deadline(self._deadline.seconds_left / 2)
+        tied = Search(*self._starts, exploring, ties_twins=True)
+        if exploring.has_passed:
+            return self
         tied.tidy(self._deadline)
         tied.share()
         before, after = (self._goal.score(each.best) for each in (self, tied))

@@ -15,7 +15,7 @@ from scipy.sparse import csc_matrix
 from offchain.grid.equations import Flags, Indices, Reals
 from offchain.market.approval.correcting import corrected, in_whole_watts
 from offchain.market.approval.goal import Goal
-from offchain.market.approval.problem import Decision, Point
+from offchain.market.approval.problem import AT_MINIMUM_W, Decision, Point
 from offchain.market.approval.program import Prices, unit_costs
 from offchain.market.approval.solver import Deadline, Entries
 from offchain.market.approval.tangents import without_faint
@@ -26,7 +26,6 @@ MOST_COST = 0.003
 # Against 1 for a limit's unused room: small, so that evenness is never bought with a needless cut.
 _TRADER_TERM = 0.05
 _TRADE_TERM = _TRADER_TERM / 200
-_AT_MINIMUM_W = 2
 _MOST_DENSE_COLUMNS = 30
 
 
@@ -51,11 +50,11 @@ def _ties(best: Point, prices: Prices) -> Iterator["_Ties"]:
     backup_gap = (backup + burden - minimums) / np.maximum(backup, minimums)
     gap = np.concatenate((cut_gap, backup_gap, 1 - minimums / unserved))
 
-    needy_w = problem.min_w * (best.scheduled_w <= problem.min_w + _AT_MINIMUM_W)
+    needy_w = problem.min_w * (best.scheduled_w <= problem.min_w + AT_MINIMUM_W)
     most_w = np.concatenate((problem.cleared_w * ~problem.whole, needy_w, needy_w))
     now_w = np.concatenate((best.cut_w, best.decision.backup_w, best.unserved_w))
     # Where the flow curves, the prices are a little off for what is cut in part, and for its like.
-    partial = np.sort(gap[(now_w > _AT_MINIMUM_W) & (now_w < most_w - _AT_MINIMUM_W)])
+    partial = np.sort(gap[(now_w > AT_MINIMUM_W) & (now_w < most_w - AT_MINIMUM_W)])
     marks = np.sort(np.append(partial[np.abs(partial) < 0.1], 0))
     after = np.searchsorted(marks, gap)
     nearest = np.minimum(*(np.abs(gap - marks.take(after - n, mode="clip")) for n in (0, 1)))
@@ -99,7 +98,7 @@ class _Ties:
 
         is_needy = parts[1] | parts[2] | (best.decision.backup_w > 0) | (best.unserved_w > 0)
         is_pressed = prices.minimums > _TIES[0] * unit_costs(problem)[0][self._cuts].min()
-        self._held = is_needy | is_pressed & (best.scheduled_w <= problem.min_w + _AT_MINIMUM_W)
+        self._held = is_needy | is_pressed & (best.scheduled_w <= problem.min_w + AT_MINIMUM_W)
 
     def step(self, point: Point, limits: Indices, room: Reals) -> tuple[Decision, Flags] | None:
         """Solve for the change in each column. The flow moves little, so old slopes serve."""

@@ -108,7 +108,7 @@ def _trader_effects(clearing: Clearing, grid: Grid, per_kva: Factors) -> dict[st
     effects = {}
     for position in clearing.positions:
         connection = grid.connections[position.trader]
-        kva = complex(1, math.tan(math.acos(connection.power_factor)))
+        kva = complex(1, connection.kvar_per_kw)
         sign = 1 if position.side == "sell" else -1
         effects[position.trader] = (per_kva[connection.bus] * sign * kva).real
     return effects

@@ -4,11 +4,11 @@ Every trade and every curtailment is a positive quantity, so one variable serves
 three kinds of curtailment.
 """
 
-import math
 from collections import defaultdict
 
 import pyomo.environ as pyo
 
+from offchain.market.approval.problem import is_whole
 from offchain.market.paper.costs import Costs
 from offchain.market.types import Clearing, Grid, Position
 
@@ -31,9 +31,7 @@ def whole_trades(model: pyo.ConcreteModel, clearing: Clearing, grid: Grid) -> No
     whole = {
         number: trade.cleared_w / 1000
         for number, trade in enumerate(clearing.trades)
-        if trade.buyer is not None
-        and trade.seller is not None
-        and grid.connections[trade.seller].full
+        if is_whole(trade, grid)
     }
     model.kept = pyo.Var(list(whole), within=pyo.Binary)
     model.whole = pyo.Constraint(
@@ -69,7 +67,7 @@ def reactive_power(model: pyo.ConcreteModel, grid: Grid) -> None:
     """(29) and (30)."""
     model.reactive = pyo.Expression(
         model.power.index_set(),
-        rule=lambda m, t: math.tan(math.acos(grid.connections[t].power_factor)) * m.power[t],
+        rule=lambda m, t: grid.connections[t].kvar_per_kw * m.power[t],
     )
 
 
