@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -196,6 +196,10 @@ def invite(
 def readings(
     folder: Dir,
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Meter exports.")],
+    repeats: Annotated[
+        Literal["skip", "join", "keep"] | None,
+        typer.Option(help="For readings that repeat another meter's.  [default: refuse]"),
+    ] = None,
     rpc: Rpc = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -205,11 +209,14 @@ def readings(
 
     with _opened(folder, "utility", rpc) as pilot:
         seen = uploads.preview(pilot.books, files)
-        uploads.keep(pilot.books, seen, {})
-    warn(seen.warnings)
-    if unowned := [each.series.meter for each in seen.meters if not each.member]:
+        repeating = {each.series.meter: each.repeats for each in seen.meters if each.repeats}
+        choices = dict.fromkeys(repeating, repeats) if repeats else {}
+        kept = uploads.decided(pilot.books, seen, choices)
+        uploads.keep(pilot.books, kept, {})
+    warn([*seen.warnings, *(f"meter {listed([m])} {each}" for m, each in repeating.items())])
+    if unowned := [each.series.meter for each in kept if not each.member]:
         warn([f"no member has the meter {listed(unowned)}. Give it one on the organiser's pages"])
-    meters = [each.summary() for each in seen.meters]
+    meters = [each.summary() for each in kept]
     if as_json:
         print_json({"meters": meters})
     else:

@@ -14,27 +14,31 @@ from offchain.tables.findings import Report, quoted
 _MARK = re.compile(r"(?i)([ _-]*\(\d{1,2}\)|[ _-]+(copy|kopie|copie|copia)( \d{1,2})?)+\Z")
 
 
-def _unmarked(channel: Channel) -> str:
+def unmarked(meter: str, file: str) -> str:
     """A meter that is named inside its file keeps its name, whatever that looks like."""
-    meter = channel.meter
-    from_name = _MARK.search(PurePath(channel.file).stem)
+    from_name = _MARK.search(PurePath(file).stem)
     return (
         _MARK.sub("", meter) if from_name and meter.endswith(from_name[0].strip(" _-")) else meter
     )
 
 
+def copy_warning(first: str, is_joined: bool, file: str) -> Fault:
+    problem = f"its readings are unlike those of {quoted(first)}, so it is another meter"
+    if is_joined:
+        problem = f"by its name it is another download of the meter {quoted(first)}"
+    return Fault(problem, "If that is wrong, rename the file.", file)
+
+
 def join_copies(by_meter: dict[str, list[Channel]], report: Report) -> None:
     """A second download belongs to the first one's meter, unless its readings are another's."""
     for meter, own in list(by_meter.items()):
-        first = _unmarked(own[0])
+        first = unmarked(meter, own[0].file)
         if first == meter or first not in by_meter:
             continue
-        if any(_contradict(*pair) for pair in product(own, by_meter[first])):
-            problem = f"its readings are unlike those of {quoted(first)}, so it is another meter"
-        else:
-            problem = f"by its name it is another download of the meter {quoted(first)}"
+        is_joined = not any(_contradict(*pair) for pair in product(own, by_meter[first]))
+        if is_joined:
             by_meter[first] += (replace(each, meter=first) for each in by_meter.pop(meter))
-        report.warn("copy", Fault(problem, "If that is wrong, rename the file.", own[0].file))
+        report.warn("copy", copy_warning(first, is_joined, own[0].file))
 
 
 def _contradict(one: Channel, other: Channel) -> bool:

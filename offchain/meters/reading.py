@@ -15,6 +15,7 @@ from offchain.meters.matching import Match, find_layout, lacking
 from offchain.meters.merging import merged
 from offchain.meters.nem12 import is_nem12, read_nem12
 from offchain.meters.prices import price_layout
+from offchain.meters.repeats import find_repeats
 from offchain.meters.series import Series
 from offchain.meters.sources import Source, files_of, sources_of
 from offchain.meters.table_files import Top, tops_of
@@ -50,6 +51,7 @@ def read_meters(
     layouts: Sequence[Layout] = (),
     directions: Mapping[str, Direction] | None = None,
     on_file: OnFile | None = None,
+    warns_of_repeats: bool = True,
 ) -> list[Series]:
     """Read files, folders and archives. Faults are raised together, and warnings go to `report`.
 
@@ -80,7 +82,17 @@ def read_meters(
         raise InputError(*skipped or [Fault("there are no readings", "Add meter exports.", names)])
     for fault in skipped:
         report.warn("skipped", Fault(fault.problem, "It is left out.", fault.file))
+    if warns_of_repeats:
+        _warn_of_repeats(series, report)
     return series
+
+
+def _warn_of_repeats(series: Sequence[Series], report: Report) -> None:
+    """Both are kept, since a study may well give many homes one profile."""
+    files = {each.meter: each.files[0] for each in series}
+    for meter, repeat in find_repeats(series).items():
+        remedy = "Both are counted. If they are one meter, remove one of the files."
+        report.warn("repeat", Fault(f"{files[meter]}: meter {quoted(meter)} {repeat}", remedy))
 
 
 def _unless_other(

@@ -6,6 +6,7 @@ import secrets
 import shutil
 import time
 from pathlib import Path
+from typing import get_args
 
 from flask import abort, flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
@@ -80,21 +81,40 @@ def preview(pilot: Pilot, upload: str) -> str:
     meters = [
         each.summary()
         | {"first": local(each.series.start, zone), "last": local(each.series.end, zone)}
+        | {"repeat": each.repeats}
         for each in seen.meters
     ]
     names = sorted((member.name for member in pilot.books.members()), key=str.casefold)
-    return render_template("organiser/preview.html", seen=seen, meters=meters, names=names)
+    files = [(file, _layout_words(layout), notes) for file, layout, notes in seen.files]
+    shown = {"warnings": seen.warnings, "files": files, "meters": meters, "names": names}
+    return render_template("organiser/preview.html", **shown)
+
+
+def _layout_words(layout: str) -> str:
+    return (
+        "Read by its headers" if layout == "by_headers" else f"Layout: {layout.replace('_', ' ')}"
+    )
+
+
+def _keep(pilot: Pilot, seen: uploads.Preview) -> str:
+    """A repeat with no choice, as when another upload was kept meanwhile, is left out."""
+    names, form = {member.name for member in pilot.books.members()}, request.form
+    meters = [each.series.meter for each in seen.meters]
+    known: dict[str | None, uploads.Choice] = {each: each for each in get_args(uploads.Choice)}
+    choices = {meter: known.get(form.get(f"repeat {meter}"), "skip") for meter in meters}
+    kept = uploads.decided(pilot.books, seen, choices)
+    owners = {meter: name for meter in meters if (name := form.get(f"owner {meter}", "")) in names}
+    uploads.keep(pilot.books, kept, owners)
+    news = f"Kept the readings of {counted(len({each.series.meter for each in kept}), 'meter')}."
+    if left := len(meters) - len(kept):
+        news += f" Left out {counted(left, 'meter')} whose readings repeat another's."
+    return news
 
 
 def decide(pilot: Pilot, upload: str) -> ResponseReturnValue:
     folder = _folder(pilot, upload)
     if "keep" in request.form:
-        seen, names = _understood(pilot, folder), {m.name for m in pilot.books.members()}
-        chosen = (
-            (e.series.meter, request.form.get(f"owner {e.series.meter}")) for e in seen.meters
-        )
-        uploads.keep(pilot.books, seen, {meter: n for meter, n in chosen if n and n in names})
-        flash(f"Kept the readings of {counted(len(seen.meters), 'meter')}.")
+        flash(_keep(pilot, _understood(pilot, folder)))
     else:
         flash("Nothing was kept.")
     shutil.rmtree(folder, ignore_errors=True)

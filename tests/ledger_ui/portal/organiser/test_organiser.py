@@ -11,6 +11,7 @@ from werkzeug.test import Client
 from ledger_ui.pilot_server import Site
 from ledger_ui.portal.organiser.pages import ROUTES
 from tests.pilot.making import Rig, make_pilot
+from tests.pilot.test_repeats import corrected, export_text, load_wh
 
 HOME = "/portal/organiser"
 HOSTILE = '=<script>alert("x")</script>/../&name=b'
@@ -125,3 +126,22 @@ def test_a_fault_in_the_files_is_ill_health_and_is_named(rig):
     assert client.get("/health").status_code == 503
     page = client.get(HOME)
     assert page.status_code == 200 and "retail_price" in page.text
+
+
+def test_a_copy_of_kept_readings_is_left_out_unless_the_organiser_says_otherwise(rig):
+    client, wh = organiser(rig), load_wh(0)
+    rig.join("ann")
+
+    def drawn_after(name, wh, **form):
+        seen = upload(client, **{name: export_text(wh).encode()})
+        assert "Read by its headers" in seen.text and "by_headers" not in seen.text
+        assert ("These look like the readings of" in seen.text) == (name == "spare.csv")
+        client.post(seen.request.path, data={"keep": "yes", "owner spare": "ann", **form})
+        return rig.pilot.books.month("ann", "2026-06").import_wh
+
+    assert drawn_after("ann.csv", wh) == wh.sum()
+    assert drawn_after("ann (2).csv", wh, **{"owner ann (2)": "ann"}) == wh.sum()
+    assert drawn_after("spare.csv", corrected(wh)) == wh.sum()
+    assert drawn_after("spare.csv", corrected(wh), **{"repeat spare": "join"}) == wh.sum() + 1568
+    assert list(rig.pilot.books.meters()) == ["ann"]
+    assert drawn_after("spare.csv", wh, **{"repeat spare": "keep"}) == 2 * wh.sum() + 1568
