@@ -14,6 +14,7 @@ from ledger_ui.explorer.site import NUMBER, Problem
 from ledger_ui.portal import funds, joining, openapi, trading
 from ledger_ui.portal.drafts import DRAFTS, drafted
 from ledger_ui.portal.guards import API
+from ledger_ui.portal.organiser.members import give
 from ledger_ui.portal.sessions import COOKIE, Sessions
 from ledger_ui.portal.visit import Visit
 from ledger_ui.values import Data, hexed
@@ -53,12 +54,19 @@ def blueprint(pilot: Pilot, sessions: Sessions) -> Blueprint:
     _add_public(api, pilot)
     _add_entrances(api, pilot, sessions)
     _add_downloads(api, visit)
+    api.add_url_rule("/top-ups", "top_up", partial(_top_up, pilot, sessions), methods=["POST"])
     for path, read in READS.items():
         api.add_url_rule(f"/me{path}", f"me{path}", partial(lambda read: read(visit()), read))
     for name in DRAFTS:
         view = partial(lambda name: drafted(name, visit(), _body()), name)
         api.add_url_rule(f"/me/drafts/{name}", name, view, methods=["POST"])
     return api
+
+
+def _top_up(pilot: Pilot, sessions: Sessions) -> Data:
+    sessions.require_organiser()
+    given = _body()
+    return give(pilot, str(given.get("name")), given)
 
 
 def _body() -> Data:
@@ -100,7 +108,10 @@ def _add_entrances(api: Blueprint, pilot: Pilot, sessions: Sessions) -> None:
             return response
         if recovery := joining.recovery(pilot, key):
             return {"recovery": recovery}, 202
-        why = "This key has not joined this pilot, or its account has moved to another key."
+        why = (
+            "This key has not joined this pilot, or its account has moved to another key. "
+            "If you have several backups, try the newest. To finish joining, open your invitation."
+        )
         raise Problem(403, "Not a member", why)
 
     @api.get("/challenge")

@@ -7,13 +7,14 @@ from flask import Blueprint, Flask, abort, redirect, render_template, request
 from flask.typing import ResponseReturnValue
 
 from ledger_ui.explorer.site import Problem
-from ledger_ui.portal import api, funds, pictures, trading
+from ledger_ui.portal import api, funds, joining, pictures, trading
 from ledger_ui.portal.guards import make_app
 from ledger_ui.portal.rate_limits import RateLimit, network_of
 from ledger_ui.portal.sessions import ORGANISER_COOKIE, Sessions
 from ledger_ui.portal.visit import Visit
 from ledger_ui.values import Data, exact
 from offchain.errors import InputError
+from offchain.pilot.invitations import Used
 from offchain.pilot.pilot import Pilot
 
 ORGANISER = "/portal/organiser"
@@ -63,21 +64,40 @@ def create_app(pilot: Pilot, organiser: Blueprint | None = None) -> Flask:
 
 def _add_links(app: Flask, pilot: Pilot, sessions: Sessions) -> None:
     @app.get("/portal/join/<token>")
-    def join(token: str) -> str:
+    def join(token: str) -> ResponseReturnValue:
         """Looking does not use a link up, since mail programs follow links."""
-        name, kind, _ = pilot.invitation(token)
+        try:
+            name, kind, _ = pilot.invitation(token)
+        except Used as used:
+            return _come_again(pilot, sessions, used)
         limit, seconds = exact(pilot.settings.bill_cap), pilot.market.view("recovery_seconds")
         shown = {"name": name, "kind": kind, "limit": limit, "recovery_seconds": seconds}
         return render_template("portal/join.html", token=token, **shown)
 
     @app.post("/portal/join/<token>")
     def enter(token: str) -> ResponseReturnValue:
-        if pilot.invitation(token).kind != "organiser":
+        try:
+            kind = pilot.invitation(token).kind
+        except Used as used:
+            return _come_again(pilot, sessions, used)
+        if kind != "organiser":
             raise InputError("A member joins with a key, which needs JavaScript.")
         pilot.accept(token, "")
         response = redirect(ORGANISER, 303)
         sessions.admit_organiser(response)
         return response
+
+
+def _come_again(pilot: Pilot, sessions: Sessions, used: Used) -> ResponseReturnValue:
+    """A used link is often the only one that its holder has. It leads in, and grants nothing."""
+    if used.invitation.kind == "organiser":
+        if not sessions.is_organiser():
+            raise used
+        return redirect(ORGANISER, 303)
+    member = (key := sessions.key()) and joining.member_of(pilot, key)
+    if member and member.name == used.invitation.name:
+        return redirect("/portal/me", 303)
+    return render_template("portal/front.html", then=None if member else "reload", is_used=True)
 
 
 def _add_members(app: Flask, pilot: Pilot, sessions: Sessions) -> None:
@@ -108,9 +128,7 @@ def _guarded(organiser: Blueprint, sessions: Sessions) -> Blueprint:
 
     @guard.before_request
     def admit() -> None:
-        if not sessions.is_organiser():
-            remedy = "Open the link that `peerwatt pilot invite DIR --organiser` prints."
-            raise Problem(403, "These are the organiser's pages", remedy)
+        sessions.require_organiser()
         request.max_content_length = MOST_UPLOAD_BYTES
 
     @guard.post("/sign-out")

@@ -11,16 +11,16 @@ from typing import Any
 
 from contracts import limits
 from contracts.scheduled import Bid
-from ledger_ui.portal import trading, wording
+from ledger_ui.portal import advice, trading, wording
 from ledger_ui.portal.visit import Visit
 from ledger_ui.values import Data
 from offchain.chain.addresses import parse_address
+from offchain.community.bills.bill import CENT
 from offchain.errors import InputError
 from offchain.ledger.timetable import Timetable
 from offchain.market.types import Step
 from offchain.parties import accounts, orders
 from offchain.pilot.tokens import permit_domain
-from offchain.pilot.types import Prices
 from offchain.units import power_text
 
 Given = Mapping[str, Any]
@@ -42,14 +42,20 @@ def order(visit: Visit, given: Given) -> Data:
     calls = [_call("set_order", rules=spelled, expires_at=expires_at, cap=cap)]
     if not bid.steps:
         summary = [f"Trade nothing ahead {hours}. You still share after delivery."]
-        return _draft(calls, summary, _seated(visit))
+        return _draft(calls, summary, advice.seated(visit))
     until = wording.day(visit.local(expires_at - 1))
+    prices = trading.prices_between(visit, first, end)
     summary = [
         f"{wording.bid_words(bid)}, {hours}, until {until}.",
-        _miss(bid, trading.prices_between(visit, first, end)),
-        _limit(visit, cap),
+        *advice.window_cost(visit, bid, prices),
+        advice.miss(bid, prices),
+        *advice.cap_words(visit, worst, cap),
     ]
-    warnings = [*visit.obstacles(worst, cap), *_doubts(visit, bid, first, end), *_seated(visit)]
+    warnings = [
+        *visit.obstacles(worst, cap),
+        *advice.doubts(visit, bid, first, end),
+        *advice.seated(visit),
+    ]
     return _draft(calls, summary, warnings)
 
 
@@ -80,17 +86,21 @@ def bid(visit: Visit, given: Given) -> Data:
     words = wording.bid_words(wanted)
     if is_sealed:
         words = f"{given['side'].capitalize()} up to {power_text(wanted.max_w)} at a sealed price"
-    summary = [f"{words}, on {moment}.", *([] if is_sealed else [_miss(wanted, [prices])])]
+    summary = [f"{words}, on {moment}."]
+    if not is_sealed:
+        summary += [*advice.window_cost(visit, wanted, [prices]), advice.miss(wanted, [prices])]
     if calls and calls[0]["function"] == "set_cap":
-        summary.append(_limit(visit, _cap(visit, worst)))
+        summary += advice.cap_words(visit, worst, _cap(visit, worst))
     return _draft(calls, summary, visit.obstacles(worst, 0)) | {"start": start}
 
 
 def deposit(visit: Visit, given: Given) -> Data:
     """Move tokens from your key's own address into the market."""
     if permit_domain(visit.market) is None:
-        raise InputError("This token takes no signed deposits. Have the organiser pay it in.")
+        raise InputError(f"This token takes no signed deposits. {visit.how_to_add()}")
     held = accounts.wallet(visit.market, visit.key)
+    if not held:
+        raise InputError(f"Your key's address holds nothing. {visit.how_to_add()}")
     amount = _amount(given, held, "Your key's address holds", visit)
     calls = [
         _call("permit", amount=amount * visit.market.token_units),
@@ -118,7 +128,10 @@ def repayment(visit: Visit, given: Given) -> Data:
     if not (total := sum(visit.debts.values())):
         raise InputError("You owe nothing.")
     if total > visit.account.free:
-        raise InputError(f"Deposit {visit.spelled(total - visit.account.free)} first.")
+        short = total - visit.account.free
+        is_at_hand = accounts.wallet(visit.market, visit.key) >= short
+        remedy = "Deposit that first." if is_at_hand else visit.how_to_add()
+        raise InputError(f"Your balance is {visit.spelled(short + -short % CENT)} short. {remedy}")
     calls = [_call("repay", creditor=to, amount=owed) for to, owed in visit.debts.items()]
     return _draft(calls, [f"Repay {visit.spelled(total)}."])
 
@@ -127,7 +140,7 @@ def consent(visit: Visit, given: Given) -> Data:
     """Let the monthly bills be paid from your balance, up to a limit."""
     cap = visit.pilot.settings.bill_cap
     if given.get("amount"):
-        cap = _number(given, "amount", "The limit", 6, limits.MAX_FUNDS)
+        cap = read_number(given, "amount", "The limit", 6, limits.MAX_FUNDS)
     call = _call("agree_bills", cap=cap, since=visit.pilot.books.bills_since())
     return _draft([call], [f"Bills may take up to {visit.spelled(cap)} a month."])
 
@@ -135,10 +148,11 @@ def consent(visit: Visit, given: Given) -> Data:
 DRAFTS: dict[str, Callable[[Visit, Given], Data]] = {
     each.__name__: each for each in (order, bid, deposit, withdrawal, repayment, consent)
 }
+_BID = "side:side kw?:decimal price?:price small_price?:flag"
 # What each takes, as `name:kind`. A `?` marks one that may be left out.
 FIELDS = {
-    "order": "side:side kw?:decimal price?:price from?:clock to?:clock until?:date",
-    "bid": "side:side kw?:decimal price?:price start?:whole sealed?:flag",
+    "order": f"{_BID} from?:clock to?:clock until?:date",
+    "bid": f"{_BID} start?:whole sealed?:flag",
     "deposit": "amount:amount",
     "withdrawal": "amount:amount to?:hex",
     "repayment": "",
@@ -152,8 +166,9 @@ def drafted(name: str, visit: Visit, given: Given) -> Data:
     if unknown := [field for field in given if field not in known]:
         takes = ", ".join(known) or "nothing"
         raise InputError(f"This draft takes no {unknown[0][:40]}. It takes {takes}.")
-    if not isinstance(given.get("sealed", False), bool):
-        raise InputError("`sealed` must be true or false.")
+    for flag in ("sealed", "small_price"):
+        if not isinstance(given.get(flag, False), bool):
+            raise InputError(f"`{flag}` must be true or false.")
     return DRAFTS[name](visit, given)
 
 
@@ -171,7 +186,9 @@ def _spelled(bid: Bid) -> Data:
     return {"selling": bool(bid.selling), "min_w": str(bid.min_w), "steps": steps}
 
 
-def _number(given: Given, key: str, what: str, places: int, most: int, signed: bool = False) -> int:
+def read_number(
+    given: Given, key: str, what: str, places: int, most: int, signed: bool = False
+) -> int:
     """In units of the last of its decimal `places`."""
     found = re.fullmatch(r"(-?[0-9]{1,24})(?:\.([0-9]{1,24}))?", str(given.get(key)).strip())
     if not found:
@@ -188,9 +205,9 @@ def _number(given: Given, key: str, what: str, places: int, most: int, signed: b
 
 def _amount(given: Given, most: int, holder: str, visit: Visit) -> int:
     is_all = given.get("amount") == "all"
-    amount = most if is_all else _number(given, "amount", "The amount", 6, limits.MAX_FUNDS)
+    amount = most if is_all else read_number(given, "amount", "The amount", 6, limits.MAX_FUNDS)
     if not 0 < amount <= most:
-        whole_cents = most - most % 10_000
+        whole_cents = most - most % CENT
         raise InputError(f"{holder} {'only ' + visit.spelled(whole_cents) if most else 'nothing'}.")
     return amount
 
@@ -207,8 +224,13 @@ def _bid(visit: Visit, given: Given) -> Bid:
         raise InputError("The side must be buy, sell or none.")
     if side == "none":
         return orders.NO_BID
-    power_w = _number(given, "kw", "The power in kW", 3, visit.account.limit_w)
-    price = _number(given, "price", "The price", 6, limits.MAX_PRICE, signed=True)
+    power_w = read_number(given, "kw", "The power in kW", 3, visit.account.limit_w)
+    price = read_number(given, "price", "The price", 6, limits.MAX_PRICE, signed=True)
+    if 0 < abs(price) <= trading.small_price(visit) and not given.get("small_price"):
+        raise InputError(
+            f"Did you mean {wording.cents_text(100 * price)}? {wording.cents_text(price)} is far "
+            "below the utility's prices. If it is right, send `small_price` as true."
+        )
     wanted = Bid(side == "sell", 0, [Step(power_w, price)])
     orders.check_bid(visit.market, visit.address, wanted)
     return wanted
@@ -250,51 +272,3 @@ def _window(visit: Visit, given: Given, is_sealed: bool) -> tuple[int, Timetable
     if asked:
         raise InputError("That window takes no bid from you now. Choose a later one.")
     raise InputError("The utility has not given you a seat yet. Try again in a few minutes.")
-
-
-def _limit(visit: Visit, cap: int) -> str:
-    return f"No window's trade can cost you more than {visit.spelled(cap)}."
-
-
-def _seated(visit: Visit) -> list[str]:
-    """A window that was opened for sealed bids has taken the order as it then stood."""
-    rows = trading.windows(visit)["windows"]
-    return [
-        f"Your bid for {wording.when(row['time'])} is placed already. Change it under One window."
-        for row in rows
-        if row["window"] and row["bid"]
-    ]
-
-
-def _miss(bid: Bid, prices: Sequence[Prices]) -> str:
-    """No trade is worse than the bid's own price, or than the utility's."""
-    limit = bid.steps[0][1]
-    if bid.selling:
-        loss = max(p.shortfall - max(limit, p.feed_in) for p in prices)
-        what = "sell and do not feed in"
-    else:
-        loss = max(min(limit, p.retail) - p.surplus for p in prices)
-        what = "buy and do not use"
-    cost = f"can cost you up to {wording.cents_text(loss)}" if loss > 0 else "costs you nothing"
-    return f"Each kWh that you {what} {cost}."
-
-
-def _doubts(visit: Visit, bid: Bid, first: int, end: int) -> list[str]:
-    limit, prices = bid.steps[0][1], trading.prices_between(visit, first, end)
-    found = []
-    if any(limit <= p.feed_in if bid.selling else limit >= p.retail for p in prices):
-        found.append(
-            "The utility meets that price itself, so all of this will trade in every window, "
-            "whatever your meter then shows."
-        )
-    elif all(limit >= p.retail if bid.selling else limit <= p.feed_in for p in prices):
-        found.append("Neighbours get a better price from the utility, so this will hardly trade.")
-    if load_w := visit.pilot.books.usual_load_w(visit.name):
-        minutes = range(first, first + (end - first - 1) % 1440 + 1)
-        usual_w = sum(load_w[m // 60 % 24] for m in minutes) // len(minutes)
-        usual_w = max(-usual_w if bid.selling else usual_w, 0)
-        if bid.max_w > 1.5 * usual_w:
-            usual = f"about {power_text(round(usual_w, -1))}" if usual_w >= 5 else "nothing"
-            verb = "feed in" if bid.selling else "draw"
-            found.append(f"In those hours you usually {verb} {usual}. Can you steer the rest?")
-    return found

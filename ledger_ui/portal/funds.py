@@ -7,6 +7,8 @@ from offchain.community.bills.bill import CENT, Bill
 from offchain.ledger.index import Line, View
 from offchain.parties import accounts
 from offchain.parties.community_bills import month_period
+from offchain.pilot.billing import unpaid
+from offchain.pilot.tokens import permit_domain
 from offchain.pilot.types import IssuedBill
 
 LINES = 20
@@ -21,16 +23,24 @@ def known_month(visit: Visit, asked: str | None) -> str:
 
 
 def month(visit: Visit, asked: str | None = None) -> Data:
-    """Your cost, savings and energy in this month, or in `?month=2026-06`."""
+    """Your cost, savings and energy in this month, or in `?month=2026-06`.
+
+    The cost is paid in three places: ahead on the ledger, on the bill, and to your retailer.
+    """
     books, name = visit.pilot.books, known_month(visit, asked)
     found = books.month(visit.name, name)
-    energies = "import", "export", "bought_ahead", "sold_ahead", "bought", "sold"
+    energies: tuple[str, ...] = "import", "export", "bought_ahead", "sold_ahead", "bought", "sold"
+    energies += "undelivered", "unused"
     return {
         "month": name,
         "months": books.months(),
         "cost": exact(found.cost),
         "cost_alone": exact(found.cost_alone),
         "savings": exact(found.savings),
+        "cost_ahead": exact(found.cost_ahead),
+        "cost_shared": exact(found.cost_shared),
+        "cost_retailer": exact(found.cost - found.cost_ahead - found.cost_shared),
+        "bill": _billed(visit, name),
         **{f"{each}_kwh": getattr(found, f"{each}_wh") / 1000 for each in energies},
         "windows": found.windows,
         "missing": found.missing,
@@ -48,8 +58,23 @@ def month(visit: Visit, asked: str | None = None) -> Data:
     }
 
 
+def _billed(visit: Visit, month: str) -> Data | None:
+    """What the month's bill and its corrections come to."""
+    own = [bill for bill in visit.pilot.books.issued(month) if bill.member.name == visit.name]
+    if not own:
+        return None
+    fee = sum(line.cents for line in own[-1].standing if line.item == "fee")
+    vat, total = own[-1].month_vat_cents, own[-1].month_total_cents
+    cents = {"energy": total - fee - vat, "fee": fee, "vat": vat, "total": total}
+    return {key: exact(amount * CENT) for key, amount in cents.items()}
+
+
 def bills(visit: Visit) -> Data:
-    """Your bills, newest first, and every amount and hash that the ledger holds for them."""
+    """Your bills, newest first, and every amount and hash that the ledger holds for them.
+
+    `unpaid` is what you still owe of a bill's month, or if negative are still owed.
+    """
+    left = unpaid(visit.pilot, visit.address)
     posted = visit.pilot.index.read(lambda view: view.events_of(visit.address, "Billed"))
     cap, since = visit.market.view("bill_cap", visit.address)
 
@@ -66,6 +91,7 @@ def bills(visit: Visit) -> Data:
                 "month": each.bill.month,
                 "total": exact(each.bill.total_cents * CENT),
                 "month_total": exact(each.bill.month_total_cents * CENT),
+                "unpaid": exact(left.get(each.bill.month, 0)),
                 "by_transfer": not each.bill.on_ledger,
                 "has_receipt": each.receipt is not None,
                 "needs_consent": each.receipt is None and needs_consent(each.bill),
@@ -106,6 +132,8 @@ def money(visit: Visit) -> Data:
         "locked": exact(visit.account.locked),
         "owed": exact(sum(visit.debts.values())),
         "wallet": exact(accounts.wallet(visit.market, visit.key)),
+        "takes_deposits": permit_domain(visit.market) is not None,
+        "how_to_add": visit.how_to_add(),
         "lines": [
             {
                 "time": visit.local(line.timestamp),
@@ -126,6 +154,7 @@ def identity(visit: Visit) -> Data:
         "account": visit.address,
         "key": visit.key,
         "standing": visit.account.standing,
+        "owed": exact(sum(visit.debts.values())),
         "recoverable": recoverable,
         "takeover": {"key": offered, "from": visit.local(ready_at)} if int(offered, 16) else None,
     }

@@ -11,7 +11,7 @@ from typing import Any
 
 from ledger_ui.portal import drafts, funds, trading
 from ledger_ui.portal.guards import API
-from ledger_ui.portal.sessions import COOKIE
+from ledger_ui.portal.sessions import COOKIE, ORGANISER_COOKIE
 from ledger_ui.values import Data
 
 _DECIMAL = {"type": "string", "pattern": r"^-?\d+(\.\d+)?$"}
@@ -50,14 +50,19 @@ _ERROR = {"error": _shape("status:whole title:text message:text")}
 _READS: dict[str, tuple[Callable[..., Data], Data]] = {
     "": (
         funds.identity,
-        _shape("name:text account:hex key:hex standing:text recoverable:flag takeover:object?"),
+        _shape(
+            "name:text account:hex key:hex standing:text owed:money recoverable:flag "
+            "takeover:object?"
+        ),
     ),
     "/month": (
         funds.month,
         _shape(
             "month:text cost:money cost_alone:money savings:money import_kwh:number "
             "export_kwh:number bought_ahead_kwh:number sold_ahead_kwh:number bought_kwh:number "
-            "sold_kwh:number windows:whole missing:whole read_until:time?",
+            "sold_kwh:number windows:whole missing:whole read_until:time? cost_ahead:money "
+            "cost_shared:money cost_retailer:money undelivered_kwh:number unused_kwh:number "
+            "bill:object?",
             months=["text"],
             days=[_shape("day:date import_kwh:number export_kwh:number cost:money savings:money")],
         ),
@@ -65,7 +70,7 @@ _READS: dict[str, tuple[Callable[..., Data], Data]] = {
     "/order": (
         trading.order,
         _shape(
-            "expires:time? cap:money? largest_kw:number usual_kw:list?",
+            "expires:time? cap:money? largest_kw:number small_price:price usual_kw:list?",
             parts=[
                 _shape(
                     "from:clock to:clock side:side words:text",
@@ -129,7 +134,7 @@ _READS: dict[str, tuple[Callable[..., Data], Data]] = {
             bills=[
                 _shape(
                     "number:text kind:text month:text total:money month_total:money "
-                    "by_transfer:flag has_receipt:flag needs_consent:flag"
+                    "unpaid:money by_transfer:flag has_receipt:flag needs_consent:flag"
                 )
             ],
             postings=[_shape("start:whole end:whole amount:money hash:hex block:whole")],
@@ -139,7 +144,7 @@ _READS: dict[str, tuple[Callable[..., Data], Data]] = {
     "/money": (
         funds.money,
         _shape(
-            "free:money locked:money owed:money wallet:money",
+            "free:money locked:money owed:money wallet:money takes_deposits:flag how_to_add:text",
             lines=[_shape("time:time kind:text amount:money balance:money")],
         ),
     ),
@@ -190,6 +195,13 @@ _OTHERS: list[tuple[str, str, Data | None, Data | str]] = [
         _PROOF | {"invitation": "text"},
         _SESSION,
     ),
+    (
+        "post /top-ups",
+        "Give a member play money. It takes the organiser's cookie, which a POST to the "
+        "organiser's link sets.",
+        _shape("name:text amount:money"),
+        _shape("name:text free:money"),
+    ),
     ("get /me/readings/{month}.csv", "Your readings in a month.", None, "text/csv"),
     ("get /me/bills/{number}.pdf", "One of your bills.", None, "application/pdf"),
     (
@@ -199,6 +211,7 @@ _OTHERS: list[tuple[str, str, Data | None, Data | str]] = [
         "application/json",
     ),
 ]
+_SCHEMES = {"me": ("token", "cookie"), "top-ups": ("organiser",)}
 _QUERIES = {"/me/month": "month", "/me/trades": "page"}
 
 
@@ -228,7 +241,7 @@ def _operation(path: str, words: str, given: Data | None, answer: Data | str) ->
         responses["202"] = {"description": "The key waits for an account."} | _content(_RECOVERY)
     return {
         "description": words,
-        "security": [{"token": []}, {"cookie": []}] if path.split("/")[1] == "me" else [],
+        "security": [{scheme: []} for scheme in _SCHEMES.get(path.split("/")[1], ())],
         "parameters": [
             {"name": name, "in": place, "required": place == "path", "schema": _KINDS["text"]}
             for name, place in places
@@ -252,6 +265,7 @@ def description() -> Data:
     schemes = {
         "token": {"type": "http", "scheme": "bearer"},
         "cookie": {"type": "apiKey", "in": "cookie", "name": COOKIE},
+        "organiser": {"type": "apiKey", "in": "cookie", "name": ORGANISER_COOKIE},
     }
     return {
         "openapi": "3.1.0",

@@ -97,6 +97,11 @@ class Sessions:
     def is_organiser(self) -> bool:
         return self._passes.validate(request.cookies.get(ORGANISER_COOKIE, ""), ORGANISER_SECONDS)
 
+    def require_organiser(self) -> None:
+        if not self.is_organiser():
+            remedy = "Open the link that `peerwatt pilot invite DIR --organiser` prints."
+            raise Problem(403, "These are the organiser's pages", remedy)
+
     def key(self) -> str | None:
         """The key that this request's token or cookie was given to."""
         bearer = request.headers.get("Authorization", "")

@@ -49,6 +49,11 @@ def worst_cost(visit: Visit, rules: Sequence[Rule]) -> int:
     return max(costs, default=0)
 
 
+def small_price(visit: Visit) -> int:
+    """Up to this, a hundred times the price would be a likely one: euros were typed for cents."""
+    return 3 * max(abs(prices.retail) for prices in visit.day_prices.values()) // 100
+
+
 def standing_order(visit: Visit) -> Data:
     order = visit.order
     rules = orders.in_effect(order, visit.now)
@@ -71,12 +76,16 @@ def standing_order(visit: Visit) -> Data:
 
 
 def order(visit: Visit) -> Data:
-    """Your standing order, with the utility's prices and your usual load."""
+    """Your standing order, with the utility's prices and your usual load.
+
+    A price up to `small_price`, other than zero, is drafted only if you say that you mean it.
+    """
     hourly = sorted((m, p) for m, p in visit.day_prices.items() if m % 60 == 0)
     load_w = visit.pilot.books.usual_load_w(visit.name)
     every = visit.day_prices.values()
     return standing_order(visit) | {
         "largest_kw": kw(visit.account.limit_w),
+        "small_price": exact(small_price(visit)),
         "prices": [{"hour": m // 60} | _prices(each) for m, each in hourly],
         "miss": {
             "buying": exact(max(0, *(p.retail - p.surplus for p in every))),

@@ -8,6 +8,7 @@ from offchain.ledger.client import Account
 from offchain.parties import accounts, orders
 from offchain.pilot.absences import placed_order
 from offchain.pilot.pilot import Pilot
+from offchain.pilot.tokens import permit_domain
 from offchain.pilot.types import Member, Prices
 from offchain.units import decimal_text
 
@@ -70,9 +71,28 @@ class Visit:
                 f"A window may cost {self.spelled(worst)}, above your limit of "
                 f"{self.spelled(cap)}, so you would sit it out. Set the order again."
             )
-        if (short := worst + sum(self.debts.values()) - self.account.free) > 0:
+        debt = sum(self.debts.values())
+        if (short := worst + debt - self.account.free) > 0:
+            needs = "your debt and what a window may cost" if debt else "what a window may cost"
             found.append(
-                f"Your balance is {self.spelled(short)} short of what a window may cost, so you "
-                "would sit it out. Deposit more under Money."
+                f"Your balance is {self.spelled(short)} short of {needs}, so you would sit it out. "
+                "Add to it under Money."
             )
         return found
+
+    def how_to_add(self) -> str:
+        """Whom to ask for money, and for what."""
+        token, chain_id = self.market.token.address, self.market.chain.chain_id
+        if self.pilot.is_demo:
+            return "The demo gives no more play money. Sign out, and join as another home."
+        if self.pilot.play_money:
+            return "Ask your organiser to top up your balance. It is play money, and costs nothing."
+        if permit_domain(self.market) is None:
+            return (
+                "Ask your organiser how to pay, and to deposit that sum for your account, "
+                f"{self.address}. This pilot's token cannot be deposited from the portal."
+            )
+        return (
+            f"Ask your organiser where to buy this pilot's token, {token} on chain {chain_id}. "
+            f"Have it sent to your key's address, {self.key}, then deposit it under Money."
+        )

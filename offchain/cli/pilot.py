@@ -151,7 +151,7 @@ def serve_demo(ledger: Path, port: int) -> None:
     from ledger_ui.pilot_server import serving
     from offchain.ledger.index import Index
     from offchain.ledger.opening import open_ledger
-    from offchain.pilot.demo import open_demo
+    from offchain.pilot.demo import kept_up, open_demo
 
     opened = open_ledger(Location(ledger), read_only=True)
     source = Source(Index(opened.market, opened.index_path), opened.networks())
@@ -159,6 +159,7 @@ def serve_demo(ledger: Path, port: int) -> None:
     with (
         service.running(is_quiet=True) as stop,
         serving(pilot, "127.0.0.1", port, _is_well, explorer) as url,
+        kept_up(pilot),
     ):
         print(f"The explorer is at {url}/ (Ctrl+C stops it)")
         print(f"Join a synthetic neighbourhood and trade, at {url}/portal")
@@ -239,17 +240,18 @@ def bill(
     if as_json:
         print_json(result)
         return
-    rows = (
-        (
-            b["number"],
-            b["member"],
-            f"no: {b['not_posted']}" if b["not_posted"] else "yes",
-            b["total"],
-        )
-        for b in result["bills"]
-    )
+    rows = ((b["number"], b["member"], _on_the_ledger(b), b["total"]) for b in result["bills"])
     print_table(("Number", "Member", "On the ledger", "Total"), rows, 3)
     say(f"The PDFs are beside {result['csv']}")
+
+
+def _on_the_ledger(bill: dict[str, Any]) -> str:
+    if bill["not_posted"]:
+        return f"no: {bill['not_posted']}"
+    debtor = "the utility" if bill["unpaid"].startswith("-") else "the member"
+    return (
+        "yes" if bill["unpaid"] == "0" else f"yes, but {debtor} owes {bill['unpaid'].lstrip('-')}"
+    )
 
 
 @app.command()

@@ -97,7 +97,7 @@ def _refusal(market: MarketClient, receipt: Receipt) -> str:
     if month - earlier + receipt.amount <= cap:
         return ""
     if not cap:
-        return "it has not agreed to bills for that period, with `trader agree-bills`"
+        return "it has not set a limit for bills that covers that period"
     return f"that month's bills would pass the {spelled(market, cap)} that it agreed to"
 
 
@@ -138,6 +138,19 @@ def refusals(postings: Mapping[str, Posting]) -> list[str]:
         for member, posting in postings.items()
         if posting.refusal
     ]
+
+
+def debts_left(market: MarketClient, postings: Mapping[str, Posting]) -> list[str]:
+    """Where a bill is on the ledger, and one side could not pay all of it."""
+    found = []
+    for member, (_, event, _) in postings.items():
+        if event and event.args["owed"]:
+            sides = event.args["account"], event.args["issuer"]
+            if debt := market.view("debts", *sides):
+                found.append(f"{member} still owes the utility {spelled(market, debt)}")
+            if debt := market.view("debts", *reversed(sides)):
+                found.append(f"the utility still owes {member} {spelled(market, debt)}")
+    return found
 
 
 def day_bounds(day: date, timezone: tzinfo) -> tuple[int, int]:

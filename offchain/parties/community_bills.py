@@ -53,6 +53,7 @@ def settle_month(
         with open_ledger(location) as ledger:
             postings = _post(ledger.market, key, currency, period, charges)
             where = _where(ledger.market)
+            warn(tuple(billing.debts_left(ledger.market, postings)))
     warn(tuple(billing.refusals(postings)))
     told = billing.write_receipts(postings, out / "receipts", month)
     return billed | where | {"bills": [bill | told[bill["member"]] for bill in billed["bills"]]}

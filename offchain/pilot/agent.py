@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from eth_account.signers.local import LocalAccount
 
+from offchain.chain.interface import Call
 from offchain.errors import InputError
 from offchain.ledger.client import MarketClient
 from offchain.parties import recovery
@@ -42,13 +43,28 @@ class Agent:
         calls = [] if known else [market.call(operator, "admit", address, name, limit_w)]
         gift = self.settings.play_money * has_play_money(market)
         if gift and not (known and market.account(address).free):
-            units = gift * market.token_units
-            calls += [
-                market.token.call(operator, "mint", operator.address, units),
-                market.token.call(operator, "approve", market.address, units),
-                market.call(operator, "deposit_for", address, gift),
-            ]
+            calls += self._gift(address, gift)
         market.chain.send(calls)
+
+    def top_up(self, name: str, amount: int) -> int:
+        """Give a member play money. Gives its free funds then."""
+        if not has_play_money(self.market):
+            raise InputError(
+                "This pilot's token is not play money. Send some to the member's key, or pay it in "
+                "with `peerwatt trader deposit --for`."
+            )
+        address = self._address(name)
+        self.market.chain.send(self._gift(address, amount))
+        return self.market.account(address).free
+
+    def _gift(self, address: str, amount: int) -> list[Call]:
+        market, operator = self.market, self.keys["operator"]
+        units = amount * market.token_units
+        return [
+            market.token.call(operator, "mint", operator.address, units),
+            market.token.call(operator, "approve", market.address, units),
+            market.call(operator, "deposit_for", address, amount),
+        ]
 
     def suspend(self, name: str) -> None:
         """It trades ahead no more. Its money stays its own, and its meter still shares."""

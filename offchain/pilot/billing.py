@@ -1,7 +1,9 @@
 """A pilot's bills: a community's, with two more lines for trades that were missed."""
 
+from collections import Counter
+from collections.abc import Collection
 from dataclasses import replace
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,7 @@ from offchain.parties.community_bills import month_period
 from offchain.pilot.pilot import Pilot
 from offchain.pilot.reckoning import Reckoning
 from offchain.tables.findings import Warn
-from offchain.units import MILLION
+from offchain.units import MILLION, decimal_text
 
 NOT_JOINED = "it had not joined, and so pays the ordinary way"
 
@@ -42,20 +44,57 @@ def drafts_of(pilot: Pilot, month: str) -> Drafts:
     return Drafts(community, month, bills, reckoning.readings_csv)
 
 
-def issue_bills(pilot: Pilot, month: str, warn: Warn | None = None) -> dict[str, Any]:
-    """Issue what is due for a month, and post it. Again, it adds only corrections."""
+def issue_bills(
+    pilot: Pilot, month: str, warn: Warn | None = None, only: Collection[str] | None = None
+) -> dict[str, Any]:
+    """Issue what is due for a month, and post it. Again, it adds only corrections.
+
+    `only` names the members to bill, and must hold all who were billed before.
+    """
     month, utility, books = read_month(month), pilot.utility, pilot.books
     if pilot.market.chain.now() < (end := ends_at(pilot, month)):
         raise InputError(f"{month} can be billed once it is over, from {pilot.clock(end)}.")
     books.checked_setup()
     drafts = drafts_of(pilot, month)
+    if only is not None:
+        drafts = drafts._replace(bills=[bill for bill in drafts.bills if bill.member.name in only])
     result = issue(drafts, books.record, utility.bills_folder, warn=warn)
     utility.post_bills(month)
     apart = {bill.member.name: NOT_JOINED for bill in books.issued(month) if not bill.on_ledger}
     refusals = utility.refusals(month) | apart
-    return result | {
-        "bills": [b | {"not_posted": refusals.get(b["member"])} for b in result["bills"]]
-    }
+    left = {number: decimal_text(amount) for number, amount in unpaid_in(pilot, month).items()}
+    told = (
+        bill | {"not_posted": refusals.get(bill["member"]), "unpaid": left.get(bill["number"], "0")}
+        for bill in result["bills"]
+    )
+    return result | {"bills": list(told)}
+
+
+def unpaid(pilot: Pilot, address: str) -> dict[str, int]:
+    """By month, what a member still owes of its bills, or if negative is still owed.
+
+    The ledger keeps one debt for them all, so the oldest counts as repaid first.
+    """
+    market, found = pilot.market, dict[str, int]()
+    utility = market.view("utility")
+    left = market.view("debts", address, utility) - market.view("debts", utility, address)
+    posted = pilot.index.read(lambda view: view.events_of(address, "Billed")) if left else []
+    owed = Counter[int]()
+    for event in posted:
+        owed[event.args["start"]] -= event.args["owed"]
+    for start, amount in sorted(owed.items(), reverse=True):
+        if left * amount > 0:
+            found[f"{datetime.fromtimestamp(start, UTC):%Y-%m}"] = part = min(left, amount, key=abs)
+            left -= part
+    return found
+
+
+def unpaid_in(pilot: Pilot, month: str) -> dict[str, int]:
+    """What is `unpaid` of a month, by the number of each member's last bill in it."""
+    last = {bill.member.name: bill.number for bill in pilot.books.issued(month)}
+    joined = pilot.market.addresses()
+    left = {last[name]: unpaid(pilot, joined[name]).get(month) for name in last.keys() & joined}
+    return {number: amount for number, amount in left.items() if amount}
 
 
 def _draft(reckoning: Reckoning, name: str, today: date) -> Bill:

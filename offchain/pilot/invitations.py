@@ -15,6 +15,12 @@ _TABLE = """CREATE TABLE IF NOT EXISTS invitations (
 _USED = "This link has been used. Ask the organiser for a new one."
 
 
+class Used(InputError):
+    def __init__(self, invitation: Invitation) -> None:
+        super().__init__(_USED)
+        self.invitation = invitation
+
+
 class Invitations:
     def __init__(self, path: Path) -> None:
         self.store = SmallStore(path, _TABLE, "the links that are still open")
@@ -39,7 +45,7 @@ class Invitations:
         if row is None:
             raise InputError("This link is not known, or a newer one has replaced it.")
         if row[3]:
-            raise InputError(_USED)
+            raise Used(Invitation(*row[:3]))
         if row[2] <= time.time():
             raise InputError("This link has expired. Ask the organiser for a new one.")
         return Invitation(*row[:3])

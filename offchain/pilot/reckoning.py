@@ -80,15 +80,18 @@ class Reckoning:
         )
 
     @cached_property
+    def _billed(self) -> Reals:
+        shared, (short, unused), (shortfall, surplus) = self.shared, self.misses, self.miss_prices
+        return shared.paid + shared.tariff - shared.earned + short * shortfall - unused * surplus
+
+    @cached_property
     def costs(self) -> tuple[Reals, Reals]:
         """What each window costs each member, and what it would with the utility alone."""
-        terms, shared, ahead = self.metered.terms(), self.shared, self.ahead
-        (short, unused), (shortfall, surplus) = self.misses, self.miss_prices
+        terms, ahead = self.metered.terms(), self.ahead
         retailer = self.retailer[0] * terms.retail - self.retailer[1] * terms.feed_in
-        billed = shared.paid + shared.tariff - shared.earned + short * shortfall - unused * surplus
         drawn = np.where(self._is_read, self.metered.drawn, ahead.bought)
         fed = np.where(self._is_read, self.metered.fed, ahead.sold)
-        return ahead.paid + billed + retailer, drawn * terms.retail - fed * terms.feed_in
+        return ahead.paid + self._billed + retailer, drawn * terms.retail - fed * terms.feed_in
 
     @cached_property
     def _days(self) -> dict[date, int]:
@@ -101,7 +104,7 @@ class Reckoning:
     def month(self, name: str, now: int) -> Month:
         metered, windows, place = self.metered, self.metered.windows, self.places[name]
         cost, alone = (table[:, place] for table in self.costs)
-        energies = metered.drawn, metered.fed, *self.ahead[:2], *self.shared[:2]
+        energies = metered.drawn, metered.fed, *self.ahead[:2], *self.shared[:2], *self._missed
         known, times = metered.readings[:, place], windows.times
         read = np.flatnonzero(known < Reading.MISSING)
         is_due = (times + windows.seconds <= now) & (known != Reading.ABSENT)
@@ -135,6 +138,10 @@ class Reckoning:
             sold_ahead_wh=wh[3],
             bought_wh=wh[4],
             sold_wh=wh[5],
+            cost_ahead=round(self.ahead.paid[:, place].sum()),
+            cost_shared=round(self._billed[:, place].sum()),
+            undelivered_wh=wh[6],
+            unused_wh=wh[7],
             windows=int(is_due.sum()),
             missing=int(is_due.sum()) - len(read),
             read_until=int(times[read[-1]]) + windows.seconds if len(read) else None,

@@ -57,7 +57,9 @@ class Month:
     """All that a member's energy has cost so far, wherever it is paid, before the fee and VAT.
 
     `bought_wh` and `sold_wh` were shared after delivery. `missing` counts those of the `windows`
-    that have no reading, in which a trade is taken to have been delivered.
+    that have no reading, in which a trade is taken to have been delivered. Of the cost,
+    `cost_ahead` was paid on the ledger, `cost_shared` goes on the bill, and the retailer bills the
+    rest. `undelivered_wh` were sold ahead and not fed in, and `unused_wh` bought and not drawn.
     """
 
     month: str
@@ -69,6 +71,10 @@ class Month:
     sold_ahead_wh: int = 0
     bought_wh: int = 0
     sold_wh: int = 0
+    cost_ahead: int = 0
+    cost_shared: int = 0
+    undelivered_wh: int = 0
+    unused_wh: int = 0
     windows: int = 0
     missing: int = 0
     read_until: int | None = None

@@ -10,7 +10,7 @@ import requests
 from eth_account import Account
 
 from ledger_ui.portal.client import Member
-from offchain.pilot.demo import open_demo
+from offchain.pilot.demo import keep_up, open_demo
 from tests.ledger_ui.explorer.visits import PROGRAM
 from tests.pilot.making import Rig, order
 
@@ -84,8 +84,18 @@ def test_a_visitor_to_the_demo_trades_with_its_neighbours_within_a_minute(tmp_pa
         rig.work()
         key, began = Account.create(), rig.market.chain.now()
         demo.accept(demo.visitor_token(), key.address)
-        order(rig, key, 1, 0.29)
+        order(rig, key, 40, 0.31)
         record = rig.market.window(rig.market.view("window_at", rig.trade_next()))
         assert rig.market.chain.now() - began < 60
         assert {t.seller for t in record.clearing().trades if t.buyer == "home-1"} - {None}
         assert demo.books.usual_load_w("home-1")
+
+        rig.market.act(key, "agree_bills", demo.settings.bill_cap, demo.books.bills_since())
+        rig.advance(600)
+        for _ in range(2):
+            keep_up(demo)
+        (issued,) = demo.books.bills("home-1")
+        assert issued.receipt and not issued.bill.usage.missing
+        month = demo.books.month("home-1", demo.books.this_month())
+        assert rig.market.chain.now() - month.read_until < 330
+        assert month.unused_wh > 0

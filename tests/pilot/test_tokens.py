@@ -68,6 +68,10 @@ def test_members_trade_the_token_that_they_deposit(node, tmp_path):
     with served("street") as server, closing(Pilot(tmp_path / "street")) as pilot:
         ann, bo, market = join(pilot, "ann"), join(pilot, "bo"), pilot.market
         assert "play money" not in ann.get("/portal/me").text
+        advice = ann.ask("/me/money")["how_to_add"]
+        assert "organiser" in advice and token.address in advice and ann.key.address in advice
+        with pytest.raises(InputError, match="not play money"):
+            pilot.agent.top_up("ann", 1)
         token.send(node.funder, "mint", ann.key.address, 5 * 10**6)
         ann.act("deposit", amount="all")
         ann.act("order", side="buy", kw="2", price="0.28")

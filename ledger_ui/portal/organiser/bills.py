@@ -8,11 +8,12 @@ from zipfile import ZipFile
 from flask import Response, abort, flash, redirect, render_template, send_file, url_for
 from flask.typing import ResponseReturnValue
 
+from ledger_ui.values import exact
 from offchain.community.bills.bill import money_text, still_to_issue
 from offchain.community.bills.issuing import file_name
 from offchain.community.bills.pdf import bill_pdf
 from offchain.community.bills.tables import write_bookkeeping
-from offchain.pilot.billing import drafts_of, ends_at, issue_bills
+from offchain.pilot.billing import drafts_of, ends_at, issue_bills, unpaid_in
 from offchain.pilot.pilot import Pilot
 from offchain.units import counted
 
@@ -47,6 +48,7 @@ def of_month(pilot: Pilot, month: str) -> str:
         due=due,
         issued=issued,
         unposted=unposted,
+        unpaid={number: exact(left) for number, left in unpaid_in(pilot, month).items()},
         money_text=money_text,
     )
 

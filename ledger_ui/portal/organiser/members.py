@@ -1,12 +1,15 @@
 """Inviting, suspending and placing members. A name may be any text, so it is never in a path."""
 
+import re
 import time
 
 from flask import abort, flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from ledger_ui.portal.wording import local
+from ledger_ui.portal.drafts import read_number
+from ledger_ui.portal.wording import amount, local
 from ledger_ui.values import Data, exact
+from offchain.community.bills.bill import CENT
 from offchain.community.types import Member
 from offchain.errors import InputError
 from offchain.grid.phases import read_phases
@@ -14,6 +17,8 @@ from offchain.parties.accounts import debts
 from offchain.pilot import uploads
 from offchain.pilot.pilot import Pilot
 from offchain.tables.findings import BadValueError
+
+_MOST_TOP_UP_CENTS = 100_000_000
 
 
 def _rows(pilot: Pilot) -> dict[str, Data]:
@@ -84,6 +89,17 @@ def change_standing(pilot: Pilot) -> ResponseReturnValue:
         abort(400)
     pilot.agent.reinstate(name)
     return _back(name, "This member may trade again.")
+
+
+def top_up(pilot: Pilot) -> ResponseReturnValue:
+    name, typed = _named(pilot)["member"].name, request.form["amount"]
+    free = give(pilot, name, {"amount": re.sub(r",(?=\d\d?\s*$)", ".", typed)})["free"]
+    return _back(name, f"Topped up. The balance is now {amount(free, pilot.currency)}.")
+
+
+def give(pilot: Pilot, name: str, given: Data) -> Data:
+    wanted = read_number(given, "amount", "The amount", 2, _MOST_TOP_UP_CENTS) * CENT
+    return {"name": name, "free": exact(pilot.agent.top_up(name, wanted))}
 
 
 def connect(pilot: Pilot) -> ResponseReturnValue:

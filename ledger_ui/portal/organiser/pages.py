@@ -24,6 +24,7 @@ ROUTES = (
     ("GET", "/member", members.one),
     ("POST", "/invite", members.invite),
     ("POST", "/member/standing", members.change_standing),
+    ("POST", "/member/top-up", members.top_up),
     ("POST", "/member/connection", members.connect),
     ("GET", "/readings", readings.listing),
     ("POST", "/readings", readings.upload),

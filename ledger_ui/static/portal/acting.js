@@ -28,14 +28,32 @@ export async function bindingOf(window, side) {
 }
 
 /** What the API is told of a form. A sealed price stays here. */
-function wishOf({ cents, kw, amount, sealed, ...wish }) {
-  if (amount !== undefined) wish.amount = amount === "all" ? amount : decimal(amount, "the amount");
+function wishOf({ cents, kw, amount, sealed, small_price, ...wish }) {
+  if (amount !== undefined) wish.amount = decimal(amount, "the amount");
   if (kw === undefined || wish.side === "none") return wish;
   const price = priceOf(cents);
-  return { ...wish, kw: decimal(kw, "the power"), ...(sealed ? { sealed: true } : { price }) };
+  return {
+    ...wish,
+    kw: decimal(kw, "the power in kW"),
+    ...(sealed ? { sealed: true } : { price, small_price: Boolean(small_price) }),
+  };
 }
 
-const drafted = (form, given) => askAsMember(`/me/drafts/${form.dataset.draft}`, wishOf(given));
+/** Euros typed for cents. The API asks too, but it never sees a sealed price. */
+function doubtPrice(form, { cents, side, small_price }) {
+  const tick = form.querySelector(".doubt");
+  if (!tick || side === "none" || small_price) return;
+  const price = millionths(priceOf(cents));
+  if (!price || Math.abs(price) > millionths(tick.dataset.upTo)) return;
+  tick.hidden = false;
+  const asked = `Did you mean ${centsText(100 * price)}? Prices here are in cents`;
+  throw new Error(`${asked}, and ${centsText(price)} is almost nothing. Change it, or tick the box.`);
+}
+
+function drafted(form, given) {
+  doubtPrice(form, given);
+  return askAsMember(`/me/drafts/${form.dataset.draft}`, wishOf(given));
+}
 
 /** The notices that say what a form would do, once it is filled in. */
 export async function preview(form, given) {

@@ -6,11 +6,13 @@ import { download, finish, hourOf, say } from "./page.js";
 
 const HOME = "/portal/me";
 const invitation = () => document.querySelector("#invitation").dataset;
+const linkName = () => `${invitation().kind} ${invitation().name}`;
 const destination = () => (document.querySelector("#front")?.dataset.then ? location.href : HOME);
 
-async function keep(signer, name) {
+/** A key that `awaits` a link has a backup, and no account yet, unless it `isSent`. */
+async function keep(signer, name, state) {
   const { privateKey } = signer;
-  const facts = { name, market: (await market()).domain.verifyingContract };
+  const facts = { name, market: (await market()).domain.verifyingContract, ...state };
   keys.keep(signer.address, privateKey ? { ...facts, privateKey } : facts);
 }
 
@@ -21,7 +23,7 @@ export async function signIn(signer) {
     await send(signer, [{ function: "take_account", arguments: { account: session.recovery.account } }]);
     session = await enter();
   }
-  await keep(signer, session.name ?? "the new key");
+  await keep(signer, session.name ?? "the new key", { awaits: null });
   return session;
 }
 
@@ -32,20 +34,22 @@ function arrive(form, { recovery }, news) {
   say(form, `Your account moves to this key at ${moment}, unless the old key refuses. ${next}`, "good");
 }
 
-/** A link that this very key has used up is no refusal. A key that got nowhere is dropped. */
+/** A link that this very key has used up is no refusal. A key that got nowhere waits on. */
 async function joinedBefore(signer, refusal) {
   if (!signer.privateKey) throw refusal;
   return signIn(signer).catch((error) => {
-    if (refusal.status === 400 && error.status === 403) keys.forget(signer.address);
+    if (refusal.status === 400 && error.status === 403)
+      keys.keep(signer.address, { awaits: linkName(), isSent: false });
     throw refusal;
   });
 }
 
 async function join(form, signer) {
   const { token, kind, name } = invitation();
-  await keep(signer, name); // First, so that an answer that gets lost loses no key.
+  await keep(signer, name, { isSent: true }); // First, so that an answer that gets lost loses no key.
   const joining = { ...(await proof(signer, `join ${token}`)), invitation: token };
   const session = await ask("/members", joining).catch((error) => joinedBefore(signer, error));
+  await keep(signer, name, { awaits: null });
   if (kind === "recover") return arrive(form, session);
   try {
     await send(signer, (await ask("/me/drafts/consent", {})).calls);
@@ -61,13 +65,35 @@ async function saveBackup(signer, password) {
 
 let made;
 
-export async function create(form, given) {
-  made ??= keys.newSigner();
+/** The key that an earlier look at this page made, so that its backup stays good. */
+async function waitingKey() {
+  const { verifyingContract } = (await market()).domain;
+  const found = keys
+    .heldKeys()
+    .find((each) => each.market === verifyingContract && each.awaits === linkName());
+  return found && keys.browserSigner(found.privateKey);
+}
+
+function showLastStep() {
+  document.querySelector("[data-action=create] button").classList.remove("primary");
+  document.querySelector("#accept").hidden = false;
+}
+
+export async function resumeJoining() {
+  const waiting = await waitingKey();
+  if (!waiting) return;
+  made ??= waiting;
+  showLastStep();
+  const news = "Your key is made, and the backup that you saved is good. Saving again gives the same key.";
+  say(document.querySelector("[data-action=create]"), news, "good");
+}
+
+export async function create(_form, given) {
+  made ??= (await waitingKey()) ?? keys.newSigner();
   await saveBackup(made, given.password);
-  form.querySelector("button").classList.remove("primary");
-  const next = document.querySelector("#accept");
-  next.hidden = false;
-  next.querySelector("input").focus();
+  await keep(made, invitation().name, { awaits: linkName() });
+  showLastStep();
+  document.querySelector("#accept input").focus();
 }
 
 export const accept = (form) => join(form, made);
@@ -102,7 +128,9 @@ export async function leave(_form, given) {
 /** Offer the keys held here. Where a member's page was asked for, the only one signs in at once. */
 export async function offerHeldKeys(front) {
   const { verifyingContract } = (await market()).domain;
-  const held = keys.heldKeys().filter((each) => each.market === verifyingContract);
+  const held = keys
+    .heldKeys()
+    .filter((each) => each.market === verifyingContract && (each.isSent || !each.awaits));
   const form = front.querySelector("#held");
   for (const { address, name } of held) {
     const button = { name: "key", value: address, className: "primary", textContent: `Continue as ${name}` };

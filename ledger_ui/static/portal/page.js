@@ -35,13 +35,26 @@ export function download(name, text) {
   Object.assign(document.createElement("a"), { href, download: name }).click();
 }
 
+const SPELLINGS = {
+  "ct a kWh": /\s*(cents?|cts?|c|¢)?\.?(\s*(\/|a|per)\s*kWh)?$/i,
+  EUR: /^€|(€|euros?|eur)$/i,
+};
+
+/** What was typed, less the field's own unit. Another unit stays, and is refused. */
+export function withoutUnit(typed, unit) {
+  const text = typed.trim();
+  if (SPELLINGS[unit]) return text.replace(SPELLINGS[unit], "").trim();
+  return text.toLowerCase().endsWith(unit.toLowerCase()) ? text.slice(0, -unit.length).trim() : text;
+}
+
 /** A number as a phone's keypad gives it. "1,500" could be either of two, so it is refused. */
-export function decimal(typed, what) {
+export function decimal(typed, what, example = "2.5") {
   const text = typed.trim();
   if (/^[1-9]\d{0,2},\d{3}$/.test(text)) {
     throw new Error(`Write ${what} as ${text.replace(",", "")} or as ${text.replace(",", ".")}.`);
   }
-  if (!/^-?(\d+[.,]?\d*|[.,]\d+)$/.test(text)) throw new Error(`Give ${what} as a number, such as 2.5.`);
+  if (!/^-?(\d+[.,]?\d*|[.,]\d+)$/.test(text))
+    throw new Error(`Give ${what} as a number, such as ${example}.`);
   return text
     .replace(",", ".")
     .replace(/^(-?)\./, "$10.")
@@ -50,7 +63,7 @@ export function decimal(typed, what) {
 
 /** Cents as typed, in the currency. */
 export function priceOf(typed) {
-  const cents = decimal(typed, "the price");
+  const cents = decimal(typed, "the price in cents", "22");
   if (!/^-?\d{1,7}(\.\d{1,4})?$/.test(cents)) throw new Error("The price has too many digits.");
   return formatUnits(parseUnits(cents, 4), 6);
 }

@@ -185,9 +185,16 @@ def _lines(bill: Bill) -> Table:
 
 def _payment(bill: Bill) -> Table:
     amount = _money(abs(bill.total_cents), bill)
-    if bill.on_ledger and bill.total_cents:
-        way = "taken from" if bill.total_cents > 0 else "added to"
-        text = f"{amount} is {way} your balance on the ledger. No other payment is due."
+    if bill.on_ledger and bill.total_cents > 0:
+        text = (
+            f"{amount} is due from your balance on the ledger. What that does not cover stays "
+            "there as a debt until you repay it. The portal shows what is left, under Bills."
+        )
+    elif bill.on_ledger and bill.total_cents:
+        text = (
+            f"{amount} is due to you on the ledger, less any debt of yours there. What the utility "
+            "cannot pay at once, it owes you. The portal shows that, under Bills."
+        )
     elif bill.total_cents > 0:
         account = f" to {bill.issuer.iban}" if bill.issuer.iban else ""
         text = f"Please pay {amount}{account}, quoting {bill.number}."

@@ -6,10 +6,12 @@ import runpy
 from pathlib import Path
 
 import jsonschema
+import numpy as np
 import pytest
 from eth_account import Account
 
 from ledger_ui.portal.client import Refused
+from offchain.meters.series import Series
 from offchain.parties import accounts, orders
 from tests.ledger_ui.portal.serving import joined, served_pilot
 
@@ -93,6 +95,9 @@ def test_a_wish_that_cannot_be_met_is_refused_with_its_cause(shared, member):
         ("order", buy | {"until": "2020-01-01"}, "has passed"),
         ("order", buy | {"until": "9999-12-31"}, "as a date"),
         ("order", buy | {"form": "22:00"}, "takes no form"),
+        ("order", buy | {"price": "0.0028"}, "Did you mean 28\xa0ct"),
+        ("bid", buy | {"side": "sell", "price": "0.0012"}, "Did you mean 12\xa0ct"),
+        ("order", buy | {"small_price": "no"}, "true or false"),
         ("bid", buy | {"start": 1}, "takes no bid from you now"),
         ("bid", buy | {"sealed": True}, "must not be sent"),
         ("bid", buy | {"sealed": "yes"}, "true or false"),
@@ -106,6 +111,30 @@ def test_a_wish_that_cannot_be_met_is_refused_with_its_cause(shared, member):
         with pytest.raises(Refused, match=cause) as refusal:
             member.act(draft, **wish)
         assert refusal.value.status == 400
+
+
+def test_a_small_or_zero_price_is_possible(member):
+    for wish in ({"price": "0"}, {"price": "0.01"}, {"price": "0.0012", "small_price": True}):
+        member.act("order", side="sell", kw="1", **wish)
+        assert member.ask("/me/order")["parts"][0]["steps"][0]["price"] == wish["price"]
+
+
+def test_an_order_says_what_a_window_costs_and_which_hours_are_idle(shared, member):
+    def said(**wish):
+        drafted = member.ask("/me/drafts/order", wish)
+        return " ".join(drafted["summary"] + drafted["warnings"]).replace("\xa0", " ")
+
+    # A quarter hour of 3.7 kW is 0.925 kWh, at 22 ct, at 30 ct and at twice that.
+    buying = said(side="buy", kw="3.7", price="0.22")
+    assert re.search("at most 20.35 ct.*utility's price: 27.75 ct.*more than 55.5 ct", buying)
+    name, start = member.ask("/me")["name"], shared.pilot.books.span("2026-06")[0]
+    is_sunny = np.isin(np.arange(96) // 4, range(10, 16))
+    energies = 500_000 * ~is_sunny, 250_000 * is_sunny
+    shared.pilot.books.readings.add([Series(name, start, 15, *energies, np.zeros(96, np.uint8))])
+    sale = {"side": "sell", "kw": "1", "price": "0.12"}
+    assert "In 6 of those 24 hours you usually feed in about 1 kW" in said(**sale)
+    assert "usually" not in said(**sale, to="16:00", **{"from": "10:00"})
+    assert "usually feed in nothing" in said(**sale, to="06:00")
 
 
 def test_the_example_sets_an_order_from_a_backup(member, tmp_path, monkeypatch, capsys):

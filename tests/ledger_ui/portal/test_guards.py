@@ -79,7 +79,9 @@ def test_only_the_organisers_link_opens_its_pages_and_only_once(shared):
     assert browser.get(f"/portal/join/{token}").status_code == 200
     assert browser.get(page).status_code == 403
     assert browser.post(f"/portal/join/{token}").status_code == 303
-    assert browser.post(f"/portal/join/{token}").status_code == 400
+    another = shared.app.test_client()
+    assert another.post(f"/portal/join/{token}").status_code == 400
+    assert another.get(page).status_code == 403
     assert browser.post(page, data=bytes(10**6)).text == "1000000 bytes"
     too_long = {"CONTENT_LENGTH": str(app.MOST_UPLOAD_BYTES + 1)}
     assert browser.post(page, environ_overrides=too_long).status_code == 413

@@ -4,6 +4,7 @@ import json
 import re
 
 from eth_account import Account
+from playwright.sync_api import expect
 from pypdf import PdfReader
 
 from offchain.chain.keys import load_key
@@ -111,11 +112,17 @@ def test_a_lost_key_is_replaced_unless_the_old_one_refuses(rig, new_phone, tmp_p
     assert ann.ask("/me")["takeover"] is None
 
     backup = new.make_key(rig.pilot.invite("Ann", recover=True), tmp_path, "Recover my account")
-    new.page.get_by_text(re.compile("Your account moves to this key|Your energy")).wait_for()
+    new.page.get_by_text(re.compile("Your account moves to this key|Your energy")).first.wait_for()
     assert new.findings() == []
+    new.page.reload()
+    new.page.get_by_text(re.compile("Your account moves to this key|Your energy")).first.wait_for()
     rig.advance(5)
     new.page.goto("/portal/me/money")
-    new.press("Withdraw it all")
+    new.page.get_by_label("Amount to withdraw").fill("2")
+    new.press("Fill in my whole balance")
+    new.shows("Withdraw 100.00")
+    assert rig.market.account(ann.key.address).free == 100_000_000
+    new.press("Withdraw")
     new.shows("Done. Withdraw 100.00")
     key = rig.market.view("key_of", ann.key.address)
     assert key[2:].lower() == json.loads(backup.read_text())["address"]
@@ -185,3 +192,56 @@ def test_a_phone_on_plain_http_is_told_why_it_cannot_join(rig, new_phone):
     assert phone.page.get_by_role("button").count() == 0
     assert rig.pilot.invitation(token).name == "Ann"
     phone.faults = [each for each in phone.faults if "Cross-Origin-Opener-Policy" not in each]
+
+
+def test_a_reload_while_joining_keeps_the_key_and_the_used_link_leads_home(rig, new_phone):
+    phone, link = new_phone(), rig.pilot.invite("Ann")
+    page, addresses = phone.page, []
+    for _ in range(2):
+        page.goto(link)
+        phone.fill(password=PASSWORD)
+        with page.expect_download() as download:
+            phone.press("Make my key and save the backup")
+        addresses.append(json.loads(download.value.path().read_text())["address"])
+        phone.shows("2. Keep the backup safe")
+    page.reload()
+    phone.shows("the backup that you saved is good")
+    page.get_by_label("I have saved the backup").check()
+    phone.press("Join")
+    phone.shows("You have joined.")
+    assert addresses == [rig.market.addresses()["Ann"][2:].lower()] * 2
+
+    page.go_back()
+    phone.shows("Your energy cost")
+    phone.context.clear_cookies()
+    page.goto(link)
+    phone.shows("Your energy cost")
+    stranger = new_phone()
+    stranger.page.goto(link)
+    stranger.shows("This link has been used.")
+    assert stranger.page.request.get("/portal/api/me").status == 401
+
+
+def test_euros_typed_for_cents_are_asked_about_and_units_may_be_typed(rig, new_phone):
+    ann, phone = joined(rig, "Ann"), new_phone()
+    phone.hold(ann)
+    start, terms = rig.next_window()
+    rig.advance(max(terms.bidding_begins(start) - rig.market.chain.now(), 0))
+    for path, button in (("bid", "Place the bid"), ("order", "Set the order")):
+        phone.page.goto(f"/portal/me/{path}")
+        phone.fill(cents="0,28", kw="2")
+        phone.press(button)
+        expect(phone.page.get_by_role("alert")).to_contain_text("Did you mean 28 ct?")
+        assert not ann.ask("/me/sealed")["bids"] and not ann.ask("/me/order")["parts"]
+    phone.page.get_by_label("I do mean this small price").check()
+    phone.fill(cents="0,12")  # The tick was for another price.
+    phone.shows("Did you mean 12 ct?")
+    phone.page.get_by_label("I do mean this small price").check()
+    phone.press("Set the order")
+    phone.shows("Done. Buy up to 2 kW for at most 0.12 ct")
+
+    phone.fill(cents="0.28 EUR", kw="3 kW")
+    phone.shows("Give the price in cents as a number, such as 22.")
+    phone.fill(cents="28 ct")
+    phone.press("Set the order")
+    phone.shows("Done. Buy up to 3 kW for at most 28 ct")

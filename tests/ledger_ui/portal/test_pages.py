@@ -1,10 +1,15 @@
 """The figures and words on a member's pages, against sums done here."""
 
 import html
+import io
 import re
 from datetime import date, timedelta
 
+import pytest
+from pypdf import PdfReader
+
 from ledger_ui.portal import trading
+from ledger_ui.portal.client import Refused
 from tests.ledger_ui.portal.serving import joined, served_pilot
 
 
@@ -99,3 +104,43 @@ def test_the_balance_shown_can_be_withdrawn_even_when_suspended(rig):
     assert "Balance 99.99 EUR" in shown and "suspended your trading" in shown
     ann.act("withdrawal", amount="99.99")
     assert ann.ask("/me/money")["free"] == "0.009"
+
+
+def test_home_splits_the_cost_and_matches_the_bill(rig):
+    settings = rig.path / "community/community.toml"
+    text = settings.read_text().replace("vat = 0", "vat = 0.2")
+    settings.write_text(text.replace("fee_per_month = 0", "fee_per_month = 1"))
+    rig.read("Ann", "2026-06", 1)
+    rig.read("Bo", "2026-06", -0.5)
+    ann, _ = joined(rig, "Ann"), joined(rig, "Bo")
+    rig.bill("2026-06")
+    shown = text_of(ann, "?month=2026-06")  # 360 kWh at 24 ct, and 360 at 30 ct.
+    assert "on your bill here 86.40 EUR The rest, on your retailer's bill 108.00 EUR" in shown
+    assert "Energy 86.40 EUR Fee 1.00 EUR VAT 17.48 EUR Total 104.88 EUR" in shown
+    assert "a correction may follow" not in shown
+    rig.read("Bo", "2026-06", -0.25)
+    assert "a correction may follow" in text_of(ann, "?month=2026-06")
+
+
+def test_a_correction_that_the_balance_does_not_cover_is_shown_as_a_debt(rig):
+    rig.read("Ann", "2026-06", 0.5)
+    rig.read("Bo", "2026-06", -1)
+    ann, _ = joined(rig, "Ann"), joined(rig, "Bo")
+    rig.bill("2026-06")
+    assert " owe " not in text_of(ann, "/bills")
+    rig.read("Ann", "2026-06", 0.75)  # 540 kWh at 24 ct, where 360 were billed, from 100 EUR.
+    left = [(b["member"], b["unpaid"]) for b in rig.bill("2026-06")["bills"] if b["unpaid"] != "0"]
+    assert left == [("Ann", "29.6")]
+    shown = text_of(ann, "/bills")
+    assert "You pay 43.20 EUR more" in shown and "the month comes to 129.60 EUR" in shown
+    assert shown.count("You still owe 29.60 EUR") == 1 and "It still stands" in shown
+    assert "You owe 29.60 EUR" in text_of(ann, "")
+    pdf = ann.get("/portal/api/me/bills/2026-06-0003.pdf").content
+    said = " ".join(PdfReader(io.BytesIO(pdf)).pages[0].extract_text().split())
+    assert "stays there as a debt" in said and "No other payment" not in said
+
+    with pytest.raises(Refused, match=r"EUR short\. Ask your organiser to top up"):
+        ann.act("repayment")
+    rig.pilot.agent.top_up("Ann", 30 * 10**6)
+    ann.act("repayment")
+    assert " owe " not in text_of(ann, "/bills")

@@ -145,3 +145,26 @@ def test_a_copy_of_kept_readings_is_left_out_unless_the_organiser_says_otherwise
     assert drawn_after("spare.csv", corrected(wh), **{"repeat spare": "join"}) == wh.sum() + 1568
     assert list(rig.pilot.books.meters()) == ["ann"]
     assert drawn_after("spare.csv", wh, **{"repeat spare": "keep"}) == 2 * wh.sum() + 1568
+
+
+def test_a_debt_is_shown_and_the_organiser_alone_tops_up(rig):
+    rig.read("ann", "2026-06", 1)
+    rig.read("bo", "2026-06", -1)
+    client, ann, _ = organiser(rig), rig.join("ann"), rig.join("bo")
+    page = client.post(f"{HOME}/bills/2026-06", follow_redirects=True).text
+    assert "The member still owes 72.80" in page and page.count("settled on the ledger") == 1
+
+    path, wish = f"{HOME}/member/top-up?name=ann", {"name": "ann", "amount": "7.5"}
+    assert "now 12.50" in client.post(path, data={"amount": "12,5"}, follow_redirects=True).text
+    for amount in ("0", "-1", "1,000", "x", "0.001", "1000001"):
+        assert client.post(path, data={"amount": amount}).status_code == 400
+    assert visitor(rig).post("/portal/api/top-ups", json=wish).status_code == 403
+    assert client.post("/portal/api/top-ups", json=wish | {"name": "cy"}).status_code == 400
+    assert client.post("/portal/api/top-ups", json=wish).json == {"name": "ann", "free": "20"}
+    assert rig.market.account(ann.address).free == 20 * 10**6
+
+
+def test_the_organisers_used_link_leads_in_only_its_own_browser(rig):
+    client, link = visitor(rig), rig.pilot.organiser_link().removeprefix(rig.pilot.url)
+    assert [client.post(link).location, client.get(link).location] == [HOME, HOME]
+    assert visitor(rig).get(link).status_code == visitor(rig).post(link).status_code == 400
