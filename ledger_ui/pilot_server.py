@@ -3,7 +3,6 @@
 import ipaddress
 import json
 import logging
-import re
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -16,6 +15,7 @@ import waitress
 from flask import Flask
 
 from ledger_ui.explorer import app as explorer
+from ledger_ui.explorer.app import host_name
 from ledger_ui.explorer.server import listen
 from ledger_ui.portal.app import create_app
 from ledger_ui.portal.organiser import pages as organiser
@@ -42,7 +42,7 @@ class Site:
         self, pilot: Pilot, is_well: Callable[[Health], bool], rest: Flask | None = None
     ) -> None:
         self.pilot, self.is_well = pilot, is_well
-        self.hosts: set[str] | None = {*_LOOPBACK, _host(urlsplit(pilot.url).netloc)}
+        self.hosts: set[str] | None = {*_LOOPBACK, host_name(urlsplit(pilot.url).netloc)}
         self.portal = create_app(pilot, organiser.blueprint(pilot))
         self.rest = rest or explorer.create_app(lambda: explorer.Source(pilot.index))
         if "agent" in pilot.roles:
@@ -51,7 +51,7 @@ class Site:
     def __call__(self, environ: WSGIEnvironment, respond: StartResponse) -> Iterable[bytes]:
         path = environ.get("PATH_INFO", "") + "/"
         # A page elsewhere can point its own name at loopback, and must not be answered then.
-        if self.hosts is not None and _host(environ.get("HTTP_HOST", "")) not in self.hosts:
+        if self.hosts is not None and host_name(environ.get("HTTP_HOST", "")) not in self.hosts:
             text = "This pilot does not answer to that name. Set url in its pilot.toml."
             return _json(respond, "400 Bad Request", {"error": text})
         if path == "/health/":
@@ -64,10 +64,6 @@ class Site:
         healthy = all(roles.values())
         status = "200 OK" if healthy else "503 Service Unavailable"
         return _json(respond, status, {"healthy": healthy, "roles": roles})
-
-
-def _host(header: str) -> str:
-    return re.sub(r":\d*$", "", header).lower()
 
 
 def _json(respond: StartResponse, status: str, body: object) -> list[bytes]:
@@ -93,7 +89,7 @@ def serving(
         pilot.listens_at(url)
         site = Site(pilot, is_well, rest)
         site.hosts = (
-            site.hosts | {_host(urlsplit(url).netloc)} if is_private and site.hosts else None
+            site.hosts | {host_name(urlsplit(url).netloc)} if is_private and site.hosts else None
         )
         # Only a proxy on this machine is believed about who is asking.
         proxy: dict[str, Any] = _PROXY | {"trusted_proxy": "*"} if is_private else {}

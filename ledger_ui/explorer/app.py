@@ -1,7 +1,7 @@
 """The Flask application: routes, their JSON and CSV forms, errors and security headers."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -59,15 +59,21 @@ class Source:
     networks: Networks | None = None
 
 
-def create_app(source: Callable[[], Source], hosts: Sequence[str] | None = None) -> Flask:
-    """`source` is asked at each request, and may raise. `hosts` limits the Host header."""
-    app = Flask("ledger_ui")  # Templates and styles are shared with the reports.
-    if hosts is not None:
-        app.before_request(partial(_check_host, hosts))
+def bare_app(*filters: Callable[..., object], static_path: str = "/static") -> Flask:
+    """With no route. Its templates and styles are shared with the portal and the reports."""
+    app = Flask("ledger_ui", static_url_path=static_path)
     assert isinstance(app.json, DefaultJSONProvider)
     app.json.sort_keys = False
     app.jinja_options = {"trim_blocks": True, "lstrip_blocks": True, "undefined": StrictUndefined}
-    app.jinja_env.filters |= {each.__name__: each for each in (*values.FILTERS, charts.figure)}
+    app.jinja_env.filters |= {f.__name__: f for f in (*values.FILTERS, charts.figure, *filters)}
+    return app
+
+
+def create_app(source: Callable[[], Source], hosts: Sequence[str] | None = None) -> Flask:
+    """`source` is asked at each request, and may raise. `hosts` limits the Host header."""
+    app = bare_app()
+    if hosts is not None:
+        app.before_request(partial(_check_host, hosts))
 
     show = partial(_show, source)
     for rule, page in PAGES.items():
@@ -111,9 +117,13 @@ def _show(
     return render_template(built.template, market=market, **built.data, **built.drawings)
 
 
+def host_name(header: str) -> str:
+    return re.sub(r":\d*$", "", header).lower()
+
+
 def _check_host(hosts: Sequence[str]) -> None:
     # Flask's own TRUSTED_HOSTS cannot match an IPv6 address.
-    if re.sub(r":\d*$", "", request.host).lower() not in hosts:
+    if host_name(request.host) not in hosts:
         abort(400)
 
 
@@ -144,12 +154,16 @@ def _explain(error: Exception) -> Response:
     return make_response(page, problem.status)
 
 
-def _problem(error: Exception) -> Problem:
+def web_problem(error: Problem | HTTPException, advice: Mapping[int, str]) -> Problem:
     if isinstance(error, Problem):
         return error
-    if isinstance(error, HTTPException):
-        status = error.code or 500
-        return Problem(status, error.name.capitalize(), _ADVICE.get(status, error.name))
+    status = error.code or 500
+    return Problem(status, error.name.capitalize(), advice.get(status, error.name))
+
+
+def _problem(error: Exception) -> Problem:
+    if isinstance(error, Problem | HTTPException):
+        return web_problem(error, _ADVICE)
     if isinstance(error, NoMarket):
         return Problem(503, "The ledger is empty", f"{error} Then reload this page.")
     if isinstance(error, ChainError):

@@ -5,12 +5,9 @@ import re
 from collections.abc import Callable
 
 from flask import Flask, Response, g, jsonify, make_response, render_template, request
-from flask.json.provider import DefaultJSONProvider
-from jinja2 import StrictUndefined
 from werkzeug.exceptions import HTTPException, TooManyRequests
 
-from ledger_ui import charts, values
-from ledger_ui.explorer.app import HEADERS
+from ledger_ui.explorer.app import HEADERS, bare_app, web_problem
 from ledger_ui.explorer.site import Problem
 from ledger_ui.portal import wording
 from ledger_ui.portal.rate_limits import RateLimit, network_of
@@ -40,7 +37,7 @@ log = logging.getLogger("peerwatt")
 
 def make_app(pilot: Pilot, signed_in: Callable[[], str | None]) -> Flask:
     """Whoever is `signed_in` has limits of their own. Others share those of their address."""
-    app = Flask("ledger_ui", static_url_path="/portal/static")
+    app = bare_app(*wording.FILTERS, static_path="/portal/static")
     app.secret_key = pilot.secret
     app.config.update(
         MAX_CONTENT_LENGTH=MOST_BYTES,
@@ -48,11 +45,6 @@ def make_app(pilot: Pilot, signed_in: Callable[[], str | None]) -> Flask:
         SESSION_COOKIE_SAMESITE="Lax",
         SESSION_COOKIE_SECURE=pilot.url.startswith("https:"),
     )
-    assert isinstance(app.json, DefaultJSONProvider)
-    app.json.sort_keys = False
-    app.jinja_options = {"trim_blocks": True, "lstrip_blocks": True, "undefined": StrictUndefined}
-    filters = *values.FILTERS, *wording.FILTERS, charts.figure
-    app.jinja_env.filters |= {each.__name__: each for each in filters}
     app.jinja_env.globals["pilot"] = pilot
 
     requests, refusals = RateLimit(REQUESTS_A_MINUTE, 60), RateLimit(REFUSALS_A_MINUTE, 60)
@@ -114,11 +106,8 @@ def _explain(error: Exception) -> Response:
 
 
 def _problem(error: Exception) -> Problem:
-    if isinstance(error, Problem):
-        return error
-    if isinstance(error, HTTPException):
-        status = error.code or 500
-        return Problem(status, error.name.capitalize(), _ADVICE.get(status, error.name))
+    if isinstance(error, Problem | HTTPException):
+        return web_problem(error, _ADVICE)
     if isinstance(error, InputError | Reverted):
         return Problem(400, "That did not work", str(error))
     log.warning("%s", error)  # It may name the node's address.

@@ -136,8 +136,7 @@ def windows(visit: Visit) -> Data:
 def _one_off(args: Mapping[str, Any] | None) -> str | None:
     if args is None:
         return None
-    steps = [(step["power_w"], step["price"]) for step in args["steps"]]
-    return wording.bid_words(Bid(args["selling"], args["min_w"], steps)) if steps else "Sit out"
+    return wording.bid_words(orders.logged_bid(args)) if args["steps"] else "Sit out"
 
 
 def _own_bid(visit: Visit, number: int) -> str | None:

@@ -1,7 +1,7 @@
 """A member's standing order, and its one-off bids, in scheduled windows."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 from eth_account.signers.local import LocalAccount
 
@@ -38,12 +38,16 @@ def order_of(market: MarketClient, address: str) -> Order:
     """The account's latest order, with its present cap. It has no rules where there is none."""
     expires_at, cap = market.view("order", address)
     placed = market.events(market.deployed_block, market.chain.head(), "OrderSet", int(address, 16))
-    rules = [
-        Rule(minute, selling, min_w, [Step(*step.values()) for step in steps])
-        for rule in (placed[-1].args["rules"] if placed else ())
-        for minute, selling, min_w, steps in [rule.values()]
-    ]
-    return Order(rules, expires_at, cap)
+    return Order(logged_rules(placed[-1].args) if placed else [], expires_at, cap)
+
+
+def logged_rules(args: Mapping[str, Any]) -> list[Rule]:
+    return [Rule(rule["from_minute"], *logged_bid(rule)) for rule in args["rules"]]
+
+
+def logged_bid(args: Mapping[str, Any]) -> Bid:
+    """From an event's arguments."""
+    return Bid(args["selling"], args["min_w"], [Step(**step) for step in args["steps"]])
 
 
 def in_effect(order: Order, now: int) -> list[Rule]:

@@ -4,18 +4,16 @@ The ledger shows only who took part, and has no window at all where nobody could
 looks at each window as it closes, and keeps what it finds.
 """
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from contracts.money import cover
-from contracts.scheduled import Bid, Rule
+from contracts.scheduled import Bid
 from offchain.ledger.index import Index, View
 from offchain.ledger.one_call import address_of
 from offchain.ledger.timetable import Timetable
-from offchain.market.types import Step
 from offchain.parties.accounts import debts
-from offchain.parties.orders import Order
+from offchain.parties.orders import Order, logged_bid, logged_rules
 from offchain.pilot.small_store import SmallStore
 
 Cause = Literal["funds", "cap"]
@@ -40,19 +38,14 @@ class Absence(NamedTuple):
 def placed_order(view: View, address: str) -> Order:
     """As it was set, with the cap of that time. A node would search its whole history for it."""
     for args in (event.args for event in view.newest_of(address, "OrderSet")):
-        rules = [Rule(**rule | {"steps": _steps(rule)}) for rule in args["rules"]]
-        return Order(rules, args["expires_at"], args["cap"])
+        return Order(logged_rules(args), args["expires_at"], args["cap"])
     return Order([], 0, 0)
-
-
-def _steps(bid: Mapping[str, Any]) -> list[Step]:
-    return [Step(**step) for step in bid["steps"]]
 
 
 def _bid(view: View, address: str, terms: Timetable, start: int) -> Bid:
     for args in (event.args for event in view.newest_of(address, "BidOnce", _ONE_OFF_BIDS)):
         if args["start"] == start:
-            return Bid(args["selling"], args["min_w"], _steps(args))
+            return logged_bid(args)
     return placed_order(view, address).bid_at(terms, start)
 
 

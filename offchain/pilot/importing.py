@@ -11,6 +11,7 @@ from statistics import median_low
 from offchain.cases.case import Case
 from offchain.cases.reading import case_folder, read_case
 from offchain.cases.starter import network_origin
+from offchain.cases.starter_text import assignment
 from offchain.community.members import assign_meters, read_roll
 from offchain.community.settings import FILE
 from offchain.community.types import Member
@@ -111,7 +112,7 @@ def _from_case(folder: Path, source: Path, warn: Warn) -> int:
         for name, path in origin.files.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(path, folder / name)
-        keys = (f"{key} = {_toml(value)}\n" for key, value in origin.keys.items())
+        keys = (f"{assignment(key, value)}\n" for key, value in origin.keys.items())
         more = "\n[network]\n" + "".join(keys)
     seen: dict[tuple[str, Side], list[int]] = defaultdict(list)
     connections: dict[str, Connection] = {}
@@ -163,7 +164,3 @@ def _losses(
     is_plain = all(each == Connection(each.bus, phases=each.phases) for each in connections)
     if not is_plain or grid.cuts != "least" or grid.pair_weights:
         yield "weights, power factors, whole trades and even cuts are left out: a pilot has none"
-
-
-def _toml(value: object) -> str:
-    return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else str(value)
