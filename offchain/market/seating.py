@@ -45,11 +45,11 @@ def seating(looks: Sequence[Look], turn: int, secrets: Sequence[Hashable] = ()) 
     day, window = divmod(turn, _DAY_TURNS)
     # Sellers go the other way and now and then wait, so that each meets each buyer's seat.
     waits = window // lcm(buyers, sellers) % gcd(buyers, sellers)
-    parts = [p for ring in rings for p in grouped(ring, secrets.__getitem__)] if secrets else rings
-    length = lcm(buyers * sellers, *map(len, parts))
-    for part in parts:
+    splits = [grouped(ring, secrets.__getitem__) if secrets else [ring] for ring in rings]
+    length = lcm(buyers * sellers, *(len(part) for parts in splits for part in parts))
+    for part, is_split in ((part, len(parts) > 1) for parts in splits for part in parts):
         step = day + window if looks[part[0]].buys else waits - day - window
-        order = _shuffled(part, window // (buyers * sellers if part in rings else length))
+        order = _shuffled(part, window // (length if is_split else buyers * sellers))
         for at, seat in enumerate(part):
             # In this zigzag, each trader has every other beside it during one round.
             seats[order[(step + (at + 1) // 2 * (-1) ** at) % len(part)]] = seat

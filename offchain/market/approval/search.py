@@ -1,6 +1,7 @@
 """The search for the least cuts: linearise, solve, run the true power flow, and repeat."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from offchain.market.approval.restoring import candidates, restore
 from offchain.market.approval.sharing import MOST_COST, shared
 from offchain.market.approval.solver import MIP_GAP, Deadline
 from offchain.market.approval.turns import take_turns
-from offchain.market.approval.twins import averaged, twin_sets, unequal
+from offchain.market.approval.twins import Twins, averaged, twin_sets, unequal
 
 _MOST_CHOICES = 30
 _FRUITLESS_CHOICES = 6
@@ -33,12 +34,16 @@ class Search:
         self._problem, self._deadline, self._starts = idle.problem, deadline, (idle, cleared)
         self._goal = goal = Goal(idle.problem, idle)
         self._program = Program(idle.problem, goal, deadline)
-        for _, trades in twin_sets(idle.problem) if ties_twins else ():
+        for _, trades in self._twins if ties_twins else ():
             self._program.tie(trades)
         self.best = self._unsettled = idle
         self._tried: list[Flags] = []
         self._ends: list[Point] = []
         self._explore(cleared if cleared and goal.is_in_reach(cleared) else idle)
+
+    @cached_property
+    def _twins(self) -> Twins:
+        return twin_sets(self._problem)
 
     def _explore(self, point: Point) -> None:
         """Choose whole trades and banks, settle the quantities, and choose again from there."""
@@ -88,7 +93,9 @@ class Search:
 
         Equal treatment comes before the objective, but after mending a limit.
         """
-        if not self._deadline.seconds_left or not unequal(self._problem, self.best.cut_w):
+        if not self._deadline.seconds_left or not unequal(
+            self._problem, self._twins, self.best.cut_w
+        ):
             return self
         exploring = Deadline(self._deadline.seconds_left / 2)
         tied = Search(*self._starts, exploring, ties_twins=True)
@@ -108,7 +115,7 @@ class Search:
     def _average_twins(self) -> None:
         """Where the flow curves, prices can miss a tie. That of twins needs none."""
         goal, best = self._goal, self.best
-        decision = averaged(best) if best.cut_w.any() and self._deadline.seconds_left else None
+        decision = averaged(best, self._twins) if self._deadline.seconds_left else None
         trial = decision and self._problem.try_point(decision)
         if trial and not goal.improves(goal.score(best), goal.score(trial), MOST_COST):
             self.best = trial

@@ -85,8 +85,8 @@ class Tangents:
             if each.idle == 0 and len(each.limits) == 1:
                 renew[each.limits] |= each.withdrawn or point.excess[each.limits] > PLANNED_EXCESS
         limits = renew.nonzero()[0]
-        if not self._tangents and not point.cut_w.any():
-            # The first solution would be this very point.
+        if not self._tangents and len(self._now) < _MANY_TRADERS and not point.cut_w.any():
+            # The first solution would be this very point. Large markets solve no sooner for it.
             overshoot = point.excess - self._goal.aims
             limits = worth_a_row(
                 self._problem, (overshoot > PLANNED_EXCESS).nonzero()[0], overshoot

@@ -1,7 +1,7 @@
 """Twins: traders that are alike in all that the approval sees, and whose partners are too."""
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from offchain.market.approval.restoring import RESTORE_TOLERANCE_W
 from offchain.market.seating import SAME_SIZE_W, like_sizes
 from offchain.market.types import Approval, Clearing, Grid
 
+# Each set of twins, with a row of matching trades for each of them.
+Twins = list[tuple[Indices, Indices]]
+
 _SHARE = 0.01
 
 
@@ -20,12 +23,13 @@ def unequal_twins(clearing: Clearing, grid: Grid, approval: Approval) -> list[tu
     if approval.approved_w == tuple(trade.cleared_w for trade in clearing.trades):
         return []
     problem = Problem(clearing, grid)
-    return unequal(problem, problem.cleared_w - problem.decision(approval).approved_w)
+    cut_w = problem.cleared_w - problem.decision(approval).approved_w
+    return unequal(problem, twin_sets(problem), cut_w)
 
 
-def unequal(problem: Problem, cut_w: Watts) -> list[tuple[str, str]]:
+def unequal(problem: Problem, twins: Twins, cut_w: Watts) -> list[tuple[str, str]]:
     found = []
-    for traders, trades in twin_sets(problem):
+    for traders, trades in twins:
         cuts_w, size_w = cut_w[trades].sum(axis=1), problem.cleared_w[trades[0]].sum()
         if np.ptp(cuts_w) > max(_SHARE * size_w, RESTORE_TOLERANCE_W):
             most, least = traders[[cuts_w.argmax(), cuts_w.argmin()]]
@@ -33,11 +37,11 @@ def unequal(problem: Problem, cut_w: Watts) -> list[tuple[str, str]]:
     return found
 
 
-def averaged(point: Point) -> Decision | None:
+def averaged(point: Point, twins: Twins) -> Decision | None:
     """Each twin with their mean cut, or `None` if they have it. Only backup moves the flow."""
     problem = point.problem
     cut_w, unserved_w = point.cut_w.astype(float), point.unserved_w
-    for traders, trades in twin_sets(problem):
+    for traders, trades in twins:
         if np.ptp(cut_w[trades].sum(axis=1)) > 2 * SAME_SIZE_W * trades.shape[1]:
             cut_w[trades] = cut_w[trades].mean(axis=0)
             unserved_w[traders] = np.ceil(unserved_w[traders].mean())
@@ -48,13 +52,13 @@ def averaged(point: Point) -> Decision | None:
     return problem.backed(approved_w, unserved_w, point.decision.banks_on)
 
 
-def twin_sets(problem: Problem) -> Iterator[tuple[Indices, Indices]]:
-    """Each set, with a row of matching trades for each twin. Whole trades cannot share a cut."""
+def twin_sets(problem: Problem) -> Twins:
+    """Whole trades cannot share a cut."""
     sides = zip(problem.traders, problem.sells.tolist(), problem.min_w.tolist(), strict=True)
     looks = [(problem.grid.connections[trader], sells, min_w) for trader, sells, min_w in sides]
     numbers = {look: at for at, look in enumerate(looks)}
     if len(numbers) == len(looks):
-        return
+        return []
     kinds, utility = [numbers[look] for look in looks], len(looks)
     counts, sizes_w = Counter(problem.side_trader.tolist()), like_sizes(problem.cleared_w)
     own: dict[int, list[tuple[Hashable, int]]] = defaultdict(list)
@@ -68,7 +72,5 @@ def twin_sets(problem: Problem) -> Iterator[tuple[Indices, Indices]]:
     for trader in sorted(own.keys() - {utility}):
         keys, trades = zip(*sorted(own[trader]), strict=True)
         groups[kinds[trader], keys].append((trader, trades))
-    for group in groups.values():
-        if len(group) > 1:
-            traders, rows = zip(*group, strict=True)
-            yield np.array(traders), np.array(rows)
+    sets = (zip(*group, strict=True) for group in groups.values() if len(group) > 1)
+    return [(np.array(traders), np.array(rows)) for traders, rows in sets]
