@@ -61,3 +61,14 @@ def test_only_the_utilitys_key_posts_them(tmp_path):
     )
     status, _, err = peerwatt("bill", tmp_path, "--month", "2026-06", *PRICES, *where)
     assert (status, "Bills are posted by" in err) == (2, True)
+
+
+def test_a_part_that_is_left_as_a_debt_is_named(tmp_path):
+    bill(tmp_path, 50)
+    meters, ledger = tmp_path / "meters.csv", tmp_path / "ledger"
+    (anna,) = ledger.glob("keys/**/*anna*.json")
+    assert peerwatt("trader", "withdraw", "all", "--ledger", ledger, "--key", anna).status == 0
+    meters.write_text(meters.read_text().replace("anna,50", "anna,70"))
+    where = "--out", tmp_path / "out", "--ledger", ledger, "--key", ledger / "keys/utility.json"
+    status, _, err = peerwatt("bill", tmp_path, "--month", "2026-06", *PRICES, *where)
+    assert status == 0 and "anna still owes the utility 9.6" in err
