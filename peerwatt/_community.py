@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import date
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Real
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -164,14 +164,15 @@ def bill(
 
     check_flags(readings=readings)
     source, target = as_path("folder", folder), as_path("out", out)
-    result = bill_month(source, str(month), target, _options(**options), readings, warn)
-    if ledger is not None or key is not None:
-        from offchain.ledger.location import Location
-        from offchain.parties.community_bills import settle_month
+    issue = partial(bill_month, source, str(month), target, _options(**options), readings, warn)
+    if ledger is None and key is None:
+        return Bills(issue())
 
-        location = Location(_optional("ledger", ledger))
-        result = settle_month(result, source, location, _optional("key", key), target, warn)
-    return Bills(result)
+    from offchain.ledger.location import Location
+    from offchain.parties.community_bills import settle_month
+
+    location = Location(_optional("ledger", ledger))
+    return Bills(settle_month(issue, source, location, _optional("key", key), target, warn))
 
 
 def _options(**given: object) -> "Options":

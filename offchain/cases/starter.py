@@ -43,6 +43,11 @@ class Origin:
     encoding: str | None = None
     holds_taps: bool = False
 
+    def copy_to(self, folder: Path) -> None:
+        for name, path in self.files.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(path, folder / name)
+
 
 def new_case(folder: str | Path, network: str | Path | None = None) -> NewCase:
     """Write a case into a new or empty folder, which a failure leaves as it was."""
@@ -88,9 +93,7 @@ def copy_network(
 ) -> Origin:
     """Copy it for a folder that turns its loads off, with taps set for this share of them."""
     origin = network_origin(network)
-    for name, path in origin.files.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(path, folder / name)
+    origin.copy_to(folder)
     is_opendss = origin.keys.get("file", "").lower().endswith(".dss")
     return _holding_taps(origin, folder, load_share, warnings) if is_opendss else origin
 

@@ -1,5 +1,6 @@
 """`peerwatt bill`: a month's bills for a community's members."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -56,11 +57,13 @@ def bill(
         currency=currency,
         timezone=timezone,
     )
-    result = bill_month(community, month, out, options, readings, console.warn)
+    issue = partial(bill_month, community, month, out, options, readings, console.warn)
     if key or location.folder:
         from offchain.parties.community_bills import settle_month
 
-        result = settle_month(result, community, location, key, out, console.warn)
+        result = settle_month(issue, community, location, key, out, console.warn)
+    else:
+        result = issue()
     if as_json:
         console.print_json(result)
         return

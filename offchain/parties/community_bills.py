@@ -1,9 +1,11 @@
 """`bill --ledger`: settling a community's month on a ledger."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
+
+from eth_account.signers.local import LocalAccount
 
 from offchain.chain.keys import load_key
 from offchain.community.bills.bill import CENT
@@ -15,7 +17,7 @@ from offchain.ledger.opening import open_ledger
 from offchain.parties import billing
 from offchain.parties.billing import Charge, Posting
 from offchain.parties.rehearsal.participants import rehearsing
-from offchain.tables.findings import Warn
+from offchain.tables.findings import Warn, listed
 
 
 def month_period(month: str) -> tuple[int, int]:
@@ -33,27 +35,37 @@ def month_charges(folder: Path, month: str) -> list[Charge]:
 
 
 def settle_month(
-    billed: dict[str, Any],
+    bill: Callable[[Collection[str]], dict[str, Any]],
     folder: Path,
     location: Location,
     key: Path | None,
     out: Path,
     warn: Warn,
 ) -> dict[str, Any]:
-    """Post the bills of `bill_month`, and give its result with their transactions and receipts.
+    """Issue and post a month's bills, and give the result with their transactions and receipts.
 
-    `key` is the utility's. Without it every party is played, with throw-away keys and play money.
+    `bill` is `bill_month`, given the members who pay on the ledger. `key` is the utility's. Without
+    it every party is played, with throw-away keys and play money, so nothing is really paid.
     """
-    month, currency = billed["month"], billed["currency"]
-    period, charges = month_period(month), month_charges(folder, month)
     if key is None:
+        billed = bill(())
+        month, currency = billed["month"], billed["currency"]
         with rehearsing(location, None, currency, None, warn) as participants:
-            postings, where = participants.bill(*period, charges), _where(participants.market)
+            postings = participants.bill(*month_period(month), month_charges(folder, month))
+            where = _where(participants.market)
     else:
         with open_ledger(location) as ledger:
-            postings = _post(ledger.market, key, currency, period, charges)
-            where = _where(ledger.market)
-            warn(tuple(billing.debts_left(ledger.market, postings)))
+            market, account = ledger.market, _utility_key(ledger.market, key)
+            billed = bill(market.addresses().keys())
+            month, currency = billed["month"], billed["currency"]
+            if currency not in ("", market.currency):
+                raise InputError(
+                    f"The bills are in {currency} and the market in {market.currency}."
+                )
+            charges = month_charges(folder, month)
+            postings = billing.post_bills(market, account, *month_period(month), charges)
+            where = _where(market)
+            warn((*billing.debts_left(market, postings), *_also_invoiced(folder, month, postings)))
     warn(tuple(billing.refusals(postings)))
     told = billing.write_receipts(postings, out / "receipts", month)
     return billed | where | {"bills": [bill | told[bill["member"]] for bill in billed["bills"]]}
@@ -63,16 +75,21 @@ def _where(market: MarketClient) -> dict[str, Any]:
     return {"market": market.address, "rehearsal": market.is_rehearsal}
 
 
-def _post(
-    market: MarketClient,
-    key: Path,
-    currency: str,
-    period: tuple[int, int],
-    charges: Sequence[Charge],
-) -> dict[str, Posting]:
+def _utility_key(market: MarketClient, key: Path) -> LocalAccount:
+    market.require_version_2("Bills")
     account = load_key(key)
-    if currency not in ("", market.currency):
-        raise InputError(f"The bills are in {currency} and the market in {market.currency}.")
     if (utility := market.view("utility")) != account.address:
         raise InputError(f"Bills are posted by {utility}, and this key is {account.address}.")
-    return billing.post_bills(market, account, *period, charges)
+    return account
+
+
+def _also_invoiced(folder: Path, month: str, postings: Mapping[str, Posting]) -> Iterator[str]:
+    """A bill that was first issued with no ledger keeps its wording."""
+    apart = {
+        b.member.name for b in Record(folder).bills(month) if b.total_cents and not b.on_ledger
+    }
+    if names := sorted(name for name in apart if postings[name].event):
+        yield (
+            f"the bills of {listed(names)} are settled on the ledger, though their PDFs were "
+            "issued for payment by transfer. See that they are not paid twice"
+        )

@@ -109,9 +109,7 @@ def _from_case(folder: Path, source: Path, warn: Warn) -> int:
     folder.mkdir()
     if case.windows[0].grid.network is not None:
         origin = network_origin(source)
-        for name, path in origin.files.items():
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(path, folder / name)
+        origin.copy_to(folder)
         keys = (f"{assignment(key, value)}\n" for key, value in origin.keys.items())
         more = "\n[network]\n" + "".join(keys)
     seen: dict[tuple[str, Side], list[int]] = defaultdict(list)

@@ -4,6 +4,7 @@ from contextlib import closing
 from decimal import Decimal
 
 import pytest
+from pypdf import PdfReader
 
 from offchain.ledger.index import Index
 from offchain.ledger.location import Location
@@ -72,3 +73,27 @@ def test_a_part_that_is_left_as_a_debt_is_named(tmp_path):
     where = "--out", tmp_path / "out", "--ledger", ledger, "--key", ledger / "keys/utility.json"
     status, _, err = peerwatt("bill", tmp_path, "--month", "2026-06", *PRICES, *where)
     assert status == 0 and "anna still owes the utility 9.6" in err
+
+
+def test_a_bill_that_the_ledger_takes_does_not_ask_for_a_transfer_too(tmp_path):
+    bill(tmp_path, 50)
+    ledger, fresh = tmp_path / "ledger", tmp_path / "fresh"
+    key = "--ledger", ledger, "--key", ledger / "keys/utility.json"
+    status, _, err = peerwatt(
+        "bill", tmp_path, "--month", "2026-06", *PRICES, "--out", tmp_path / "out", *key
+    )
+    assert status == 0 and "'anna' are settled on the ledger" in err and "not paid twice" in err
+
+    fresh.mkdir()
+    stranger = "2026-06-01T12:00:00Z,dan,5,0\n2026-06-01T12:15:00Z,dan,5,0\n"
+    (fresh / "meters.csv").write_text((tmp_path / "meters.csv").read_text() + stranger)
+    status, _, err = peerwatt(
+        "bill", fresh, "--month", "2026-06", *PRICES, "--out", fresh / "out", *key
+    )
+    assert status == 0 and "not paid twice" not in err
+    anna, dan = (
+        PdfReader(next(fresh.glob(f"out/*{n}.pdf"))).pages[0].extract_text()
+        for n in ("anna", "dan")
+    )
+    assert "due from your balance on the ledger" in anna and "Please pay" not in anna
+    assert "Please pay" in dan

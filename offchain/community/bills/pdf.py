@@ -188,12 +188,12 @@ def _payment(bill: Bill) -> Table:
     if bill.on_ledger and bill.total_cents > 0:
         text = (
             f"{amount} is due from your balance on the ledger. What that does not cover stays "
-            "there as a debt until you repay it. The portal shows what is left, under Bills."
+            "there as a debt until you repay it. Your account shows what is left."
         )
     elif bill.on_ledger and bill.total_cents:
         text = (
             f"{amount} is due to you on the ledger, less any debt of yours there. What the utility "
-            "cannot pay at once, it owes you. The portal shows that, under Bills."
+            "cannot pay at once, it owes you. Your account shows that."
         )
     elif bill.total_cents > 0:
         account = f" to {bill.issuer.iban}" if bill.issuer.iban else ""
