@@ -9,6 +9,7 @@ from offchain.market.approval import approve_all, assess
 from offchain.market.approval.approving import find
 from offchain.market.approval.arrears import Arrears
 from offchain.market.approval.assessment import assess_point
+from offchain.market.approval.solver import Deadline
 from offchain.market.types import Approval, Assessment, Clearing, Grid
 
 if TYPE_CHECKING:
@@ -67,7 +68,7 @@ class Model:
         )
 
     def _by_ac(self, clearing: Clearing, grid: Grid) -> Decision:
-        weighed = self._arrears.weighed(clearing, grid)
+        weighed, deadline = self._arrears.weighed(clearing, grid), Deadline(self.time_limit_s)
         found = find(clearing, weighed, self.time_limit_s)
         approval = found.approval
         self._arrears.note(clearing, grid, approval)
@@ -76,7 +77,7 @@ class Model:
             even_cost = _even_cost(grid, assessment, found.least)
             decision = Decision(approval, assessment, None, assessment.warnings, False, even_cost)
         else:  # The result is reported at the utility's own weights.
-            decision = review(clearing, grid, approval)
+            decision = review(clearing, grid, approval, time_limit_s=deadline.seconds_left)
         if not found.time_limited:
             return decision
         warnings = _LATE.format(self.time_limit_s), *decision.warnings
@@ -84,12 +85,16 @@ class Model:
 
 
 def review(
-    clearing: Clearing, grid: Grid, approval: Approval, paper: "PaperResult | None" = None
+    clearing: Clearing,
+    grid: Grid,
+    approval: Approval,
+    paper: "PaperResult | None" = None,
+    time_limit_s: float = 60.0,
 ) -> Decision:
     """The decision behind an approval that has been read back from a ledger."""
     assessment = assess(clearing, grid, approval)
     is_levelled = grid.cuts == "even" and paper is None and assessment.objective > 0
-    least = find(clearing, grid).least if is_levelled else assessment.objective
+    least = find(clearing, grid, time_limit_s).least if is_levelled else assessment.objective
     even_cost = None if paper else _even_cost(grid, assessment, least)
     return Decision(approval, assessment, paper, assessment.warnings, even_cost=even_cost)
 

@@ -67,7 +67,7 @@ def post_bills(
             continue
         if earlier and bills.states(earlier[-1], receipt):
             found[charge.member] = Posting(receipt, earlier[-1])
-        elif refusal := _refusal(market, receipt):
+        elif refusal := refusal_of(market, account, start, end, charge.amount):
             found[charge.member] = Posting(None, refusal=refusal)
         else:
             due.append((receipt, charge.amount - (earlier[-1].args["amount"] if earlier else 0)))
@@ -86,15 +86,16 @@ def _receipt(
     return Receipt(*where, charge.member, account, start, end, charge.amount, salt, charge.readings)
 
 
-def _refusal(market: MarketClient, receipt: Receipt) -> str:
-    earlier, month = market.view("billed", receipt.account, receipt.start, receipt.end)
-    cap, since = market.view("bill_cap", receipt.account)
-    cap = cap if receipt.end > since else 0
-    if receipt.amount <= earlier:
+def refusal_of(market: MarketClient, account: str, start: int, end: int, amount: int) -> str:
+    """Why the contract would not take this bill, or nothing."""
+    earlier, month = market.view("billed", account, start, end)
+    cap, since = market.view("bill_cap", account)
+    cap = cap if end > since else 0
+    if amount <= earlier:
         return ""
-    if market.keeps_time and receipt.end + MAX_BILL_AGE_SECONDS < market.chain.now():
+    if market.keeps_time and end + MAX_BILL_AGE_SECONDS < market.chain.now():
         return f"the period ended over {MAX_BILL_AGE_SECONDS // 86_400} days ago"
-    if month - earlier + receipt.amount <= cap:
+    if month - earlier + amount <= cap:
         return ""
     if not cap:
         return "it has not set a limit for bills that covers that period"

@@ -1,14 +1,15 @@
 """`bill --ledger`: settling a community's month on a ledger."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from eth_account.signers.local import LocalAccount
 
 from offchain.chain.keys import load_key
-from offchain.community.bills.bill import CENT
+from offchain.community.bills.bill import CENT, Bill
 from offchain.community.bills.record import Record
 from offchain.errors import InputError
 from offchain.ledger.client import MarketClient
@@ -35,7 +36,7 @@ def month_charges(folder: Path, month: str) -> list[Charge]:
 
 
 def settle_month(
-    bill: Callable[[Collection[str]], dict[str, Any]],
+    bill: Callable[[Callable[[Bill], bool]], dict[str, Any]],
     folder: Path,
     location: Location,
     key: Path | None,
@@ -44,11 +45,11 @@ def settle_month(
 ) -> dict[str, Any]:
     """Issue and post a month's bills, and give the result with their transactions and receipts.
 
-    `bill` is `bill_month`, given the members who pay on the ledger. `key` is the utility's. Without
+    `bill` is `bill_month`, told which bills the ledger will take. `key` is the utility's. Without
     it every party is played, with throw-away keys and play money, so nothing is really paid.
     """
     if key is None:
-        billed = bill(())
+        billed = bill(lambda _: False)
         month, currency = billed["month"], billed["currency"]
         with rehearsing(location, None, currency, None, warn) as participants:
             postings = participants.bill(*month_period(month), month_charges(folder, month))
@@ -56,12 +57,8 @@ def settle_month(
     else:
         with open_ledger(location) as ledger:
             market, account = ledger.market, _utility_key(ledger.market, key)
-            billed = bill(market.addresses().keys())
-            month, currency = billed["month"], billed["currency"]
-            if currency not in ("", market.currency):
-                raise InputError(
-                    f"The bills are in {currency} and the market in {market.currency}."
-                )
+            billed = bill(partial(_will_take, market, market.addresses()))
+            month = billed["month"]
             charges = month_charges(folder, month)
             postings = billing.post_bills(market, account, *month_period(month), charges)
             where = _where(market)
@@ -81,6 +78,16 @@ def _utility_key(market: MarketClient, key: Path) -> LocalAccount:
     if (utility := market.view("utility")) != account.address:
         raise InputError(f"Bills are posted by {utility}, and this key is {account.address}.")
     return account
+
+
+def _will_take(market: MarketClient, addresses: Mapping[str, str], bill: Bill) -> bool:
+    if bill.currency not in ("", market.currency):
+        raise InputError(f"The bills are in {bill.currency} and the market in {market.currency}.")
+    account, terms = (
+        addresses.get(bill.member.name),
+        (*month_period(bill.month), bill.total_cents * CENT),
+    )
+    return account is not None and not billing.refusal_of(market, account, *terms)
 
 
 def _also_invoiced(folder: Path, month: str, postings: Mapping[str, Posting]) -> Iterator[str]:

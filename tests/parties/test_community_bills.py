@@ -87,6 +87,9 @@ def test_a_bill_that_the_ledger_takes_does_not_ask_for_a_transfer_too(tmp_path):
     fresh.mkdir()
     stranger = "2026-06-01T12:00:00Z,dan,5,0\n2026-06-01T12:15:00Z,dan,5,0\n"
     (fresh / "meters.csv").write_text((tmp_path / "meters.csv").read_text() + stranger)
+    francs = "--month", "2026-06", *PRICES, "--currency", "CHF", "--out", fresh / "out"
+    status, _, err = peerwatt("bill", fresh, *francs, *key)
+    assert status == 2 and "in CHF" in err and not list(fresh.rglob("*.pdf"))
     status, _, err = peerwatt(
         "bill", fresh, "--month", "2026-06", *PRICES, "--out", fresh / "out", *key
     )

@@ -1,7 +1,7 @@
 """What `peerwatt bill` does: issue what is due for a month, and write all of its bills."""
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -35,7 +35,7 @@ def bill_month(
     options: Options,
     with_readings: bool = False,
     warn: Warn | None = None,
-    on_ledger: Collection[str] = (),
+    on_ledger: Callable[[Bill], bool] = lambda bill: False,
 ) -> dict[str, Any]:
     """All the month's bills, first ones and corrections, whether issued now or before."""
     month = read_month(month)
@@ -50,7 +50,7 @@ def bill_month(
         draft(community, community.members[places[statement.member]], statement, today)
         for statement in accounts.statements
     ]
-    drafts = [replace(bill, on_ledger=bill.member.name in on_ledger) for bill in drafts]
+    drafts = [replace(bill, on_ledger=on_ledger(bill)) for bill in drafts]
 
     def readings(name: str) -> str:
         return readings_csv(community, accounts, places.get(name))

@@ -74,7 +74,8 @@ def _finish(search: Search, deadline: Deadline, *earlier: Deadline) -> Found:
     search.tidy(deadline)
     if grid.ties == "shared":
         search.share()
-        search = search.with_equal_twins()
+        tying = Deadline(deadline.seconds_left / 2)
+        search, earlier = search.with_equal_twins(tying), (*earlier, tying)
     least = search.best.objective
     if grid.cuts == "even":
         search.level()

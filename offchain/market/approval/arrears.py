@@ -27,6 +27,7 @@ class Arrears:
     def __init__(self) -> None:
         self._past_w: dict[str, tuple[float, float]] = {}
         self._last: tuple[Clearing, Approval] | None = None
+        self._turn = 0
 
     def weighed(self, clearing: Clearing, grid: Grid) -> Grid:
         """The grid, with more weight on the whole trades of those who are behind their equals."""
@@ -48,12 +49,12 @@ class Arrears:
 
     def _move_to(self, turn: int) -> None:
         """A window that is approved again counts once, and an earlier one starts afresh."""
-        if self._last is None or turn == self._last[0].turn:
+        before, self._turn = self._turn, turn
+        if turn < before:
+            self._past_w, self._last = {}, None
+        if self._last is None or turn == before:
             return
         (clearing, approval), self._last = self._last, None
-        if turn < clearing.turn:
-            self._past_w = {}
-            return
         kept_w = approved_totals_w(clearing, approval)
         for p in clearing.positions:
             cleared, kept = self._past_w.get(p.trader, (0, 0))

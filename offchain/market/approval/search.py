@@ -88,7 +88,7 @@ class Search:
         if self.best is not before:
             self._give_back()
 
-    def with_equal_twins(self) -> "Search":
+    def with_equal_twins(self, exploring: Deadline) -> "Search":
         """Search again with twins tied, if the least cuts take one to its backup and not another.
 
         Equal treatment comes before the objective, but after mending a limit.
@@ -97,7 +97,6 @@ class Search:
             self._problem, self._twins, self.best.cut_w
         ):
             return self
-        exploring = Deadline(self._deadline.seconds_left / 2)
         tied = Search(*self._starts, exploring, ties_twins=True)
         if exploring.has_passed:
             return self

@@ -8,6 +8,7 @@ import pytest
 
 from offchain.grid.network import Bus
 from offchain.market.approval import approve, assess, unequal_twins, worsened
+from offchain.market.approval.program import Program
 from offchain.market.clearing import clear
 from offchain.market.models import Model, review
 from offchain.market.payments import approved_totals_w
@@ -197,3 +198,16 @@ def test_cuts_are_shared_on_a_grid_that_is_already_past_a_limit():
     clearing = cleared(("B1", None, 9), ("B2", None, 9), min_kw={"B1": 2, "B2": 2})
     approval, _ = approved(clearing, on_buses(network, B1="b", B2="b"), "violated")
     assert approval.approved_w == (2_500, 2_500)
+
+
+def test_where_time_runs_out_before_twins_are_equal_the_approval_says_so(monkeypatch):
+    clearing, grid, _ = with_twins(134)
+    grid, tie = overloaded(grid, 134), Program.tie
+
+    def tie_too_late(program, trades):
+        tie(program, trades)
+        program._solver.deadline.has_passed = True
+
+    monkeypatch.setattr(Program, "tie", tie_too_late)
+    decision = Model(600).decide(clearing, grid)
+    assert unequal_twins(clearing, grid, decision.approval) and decision.time_limited

@@ -13,6 +13,7 @@ from offchain.market import clearing as stage
 from offchain.market.clearing import clear
 from offchain.market.conditions import best_answers, faults
 from offchain.market.payments import payments
+from offchain.market.seating import Look, seating
 from offchain.market.types import Approval, Step
 from tests.market.clearing.markets import (
     buyer,
@@ -185,3 +186,13 @@ def test_the_same_hour_has_other_partners_on_other_days():
     market = market_of(*(buyer(n, (5, 400_000)) for n in "ab"), *(seller(n, (5, 0)) for n in "xy"))
     noons = (replace(market, start=MIDNIGHT + 43_200 + day * 86_400) for day in range(4))
     assert sum(("a", "x") in quantities(clear(noon)) for noon in noons) == 2
+
+
+def test_the_seats_of_a_turn_never_change_since_ledgers_are_audited_by_them():
+    looks = [Look(n < 3, 9, 0, 500) for n in range(7)]
+    assert [seating(looks, turn) for turn in (0, 1, 13, 1_980_007)] == [
+        ([1, 2, 0, 4, 5, 6, 3], 0),
+        ([2, 0, 1, 3, 6, 4, 5], 0),
+        ([0, 1, 2, 6, 3, 4, 5], 1),
+        ([2, 0, 1, 4, 5, 6, 3], 165000),
+    ]
