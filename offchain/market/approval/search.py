@@ -84,18 +84,16 @@ class Search:
         has_choice = (~self._problem.whole).sum() > 1 and self.best.cut_w.any()
         if has_choice and (prices := self._program.prices(self.best)):
             self.best = shared(self.best, prices, self._goal, self._deadline)
-        self._average_twins()
         if self.best is not before:
             self._give_back()
+        self._even_out_twins()
 
     def with_equal_twins(self, exploring: Deadline) -> "Search":
         """Search again with twins tied, if the least cuts take one to its backup and not another.
 
         Equal treatment comes before the objective, but after mending a limit.
         """
-        if not self._deadline.seconds_left or not unequal(
-            self._problem, self._twins, self.best.cut_w
-        ):
+        if not self._deadline.seconds_left or not self._parts_twins(self.best):
             return self
         tied = Search(*self._starts, exploring, ties_twins=True)
         if exploring.has_passed:
@@ -106,18 +104,26 @@ class Search:
         return self if after.violation and not before.violation else tied
 
     def level(self) -> None:
-        """Cut all who load a limit by one fraction, whatever that costs."""
-        if prices := self._program.prices(self.best):
-            self.best = levelled(self.best, prices.limits, self._goal, self._deadline)
+        """Cut all who load a limit by one fraction, whatever that costs, unless it parts twins."""
+        least = self.best
+        if prices := self._program.prices(least):
+            self.best = levelled(least, prices.limits, self._goal, self._deadline)
             self._give_back()
+            self._even_out_twins()
+            if self._parts_twins(self.best) and not self._parts_twins(least):
+                self.best = least
 
-    def _average_twins(self) -> None:
-        """Where the flow curves, prices can miss a tie. That of twins needs none."""
+    def _parts_twins(self, point: Point) -> bool:
+        return bool(unequal(self._problem, self._twins, point.cut_w))
+
+    def _even_out_twins(self) -> None:
+        """Prices can miss a tie where the flow curves, and cuts are given back one by one."""
         goal, best = self._goal, self.best
         decision = averaged(best, self._twins) if self._deadline.seconds_left else None
         trial = decision and self._problem.try_point(decision)
         if trial and not goal.improves(goal.score(best), goal.score(trial), MOST_COST):
             self.best = trial
+            self._give_back()
 
     def _give_back(self) -> None:
         before = None

@@ -42,10 +42,11 @@ def averaged(point: Point, twins: Twins) -> Decision | None:
     problem = point.problem
     cut_w, unserved_w = point.cut_w.astype(float), point.unserved_w
     for traders, trades in twins:
-        if np.ptp(cut_w[trades].sum(axis=1)) > 2 * SAME_SIZE_W * trades.shape[1]:
+        gap_w = max(np.ptp(cut_w[trades].sum(axis=1)), np.ptp(unserved_w[traders]))
+        if gap_w > 2 * SAME_SIZE_W * trades.shape[1]:
             cut_w[trades] = cut_w[trades].mean(axis=0)
             unserved_w[traders] = np.ceil(unserved_w[traders].mean())
-    if (cut_w == point.cut_w).all():
+    if (cut_w == point.cut_w).all() and (unserved_w == point.unserved_w).all():
         return None
     spare_w = problem.cleared_totals_w - problem.min_w + unserved_w
     approved_w = in_whole_watts(problem, cut_w / 1000, problem.ends.min(axis=1), spare_w)

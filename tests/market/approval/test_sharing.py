@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 from offchain.grid.network import Bus
-from offchain.market.approval import approve, assess, unequal_twins, worsened
+from offchain.market.approval import approve, assess, restorable, unequal_twins, worsened
 from offchain.market.approval.program import Program
 from offchain.market.clearing import clear
 from offchain.market.models import Model, review
@@ -211,3 +211,12 @@ def test_where_time_runs_out_before_twins_are_equal_the_approval_says_so(monkeyp
     monkeypatch.setattr(Program, "tie", tie_too_late)
     decision = Model(600).decide(clearing, grid)
     assert unequal_twins(clearing, grid, decision.approval) and decision.time_limited
+
+
+@pytest.mark.parametrize("seed", [123, 134, 163, 176, 299, 486])
+def test_even_cuts_keep_equal_traders_equal_on_an_overloaded_grid(seed):
+    clearing, grid, twins = with_twins(seed)
+    grid = replace(overloaded(grid, seed), cuts="even")
+    approval = approve(clearing, grid, 600)
+    assert_cut_equally(clearing, approval, twins)
+    assert restorable(clearing, grid, approval) == ()
