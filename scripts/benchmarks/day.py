@@ -9,6 +9,8 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from scripts.benchmarks.figure import Figure
 
 RELEASE = "3c9a401"
@@ -32,14 +34,16 @@ print(least_seconds(lambda: api.solve("day")), least_seconds(lambda: api.solve(c
 
 
 def measure(quick: bool) -> Iterator[Figure]:
-    repeats = 3 if quick else 8
-    now = _seconds(_ROOT, repeats)
+    rounds, repeats = (1, 3) if quick else (4, 4)
     works = "`solve day`: 96 windows read, cleared and approved", "The same, once the case is read"
     with tempfile.TemporaryDirectory() as folder:
         if not _unpack(Path(folder)):
-            yield Figure(works[0], f"{now[0]:.2f} s", f"git has no commit {RELEASE} here")
+            alone = f"{_seconds(_ROOT, repeats)[0]:.2f} s"
+            yield Figure(works[0], alone, f"git has no commit {RELEASE} here")
             return
-        before = _seconds(Path(folder), repeats)
+        # They take turns, so that a slow spell of the machine falls on both.
+        turns = [[_seconds(tree, repeats) for tree in (_ROOT, Path(folder))] for _ in range(rounds)]
+    now, before = np.min(turns, axis=0).tolist()
     for work, now_s, before_s in zip(works, now, before, strict=True):
         ratio = before_s / now_s
         baseline, faster = f"{RELEASE}: {before_s:.2f} s", f"{ratio:.1f} times faster"
