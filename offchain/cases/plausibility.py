@@ -122,13 +122,21 @@ def _price_units(entries: Entries, settings: Settings) -> None:
     buyers = {row["trader"] for row in traders.rows if row["side"] == "buy"}
     buying, selling = (max(r * usual, _LEAST_IN_CENTS) for r in (_SUSPICIOUS_RATIO, _SELLERS_RATIO))
     least = max(_SUSPICIOUS_TARIFF_RATIO * usual, _LEAST_IN_CENTS // 10)
-    for name, column in ("traders", "utility_price"), ("bids", "price"), ("tariffs", "tariff"):
-        table, floor = entries.tables.get(name), least if name == "tariffs" else selling
-        for row in [row for row in table.rows if abs(row[column]) >= floor] if table else ():
-            is_buyer = name != "tariffs" and row["trader"] in buyers
-            if table and not (is_buyer and abs(row[column]) < buying):
-                problem = _looks_like(row[column], usual, "the utility's usual")
-                table.warn("unit", row, column, problem, _PER_KWH)
+
+    def above(name: str, column: str, floor: int) -> list[Row]:
+        table = entries.tables.get(name)
+        return [row for row in table.rows if abs(row[column]) >= floor] if table else []
+
+    def warn(name: str, row: Row, column: str) -> None:
+        problem = _looks_like(row[column], usual, "the utility's usual")
+        entries.tables[name].warn("unit", row, column, problem, _PER_KWH)
+
+    for name, column in ("traders", "utility_price"), ("bids", "price"):
+        for row in above(name, column, selling):
+            if row["trader"] not in buyers or abs(row[column]) >= buying:
+                warn(name, row, column)
+    for row in above("tariffs", "tariff", least):
+        warn("tariffs", row, "tariff")
     if (general := entries.tariffs.general or 0) >= least:
         problem = _looks_like(general, usual, "the utility's usual")
         settings.report.warn("unit", settings.at("market.tariff", problem, _PER_KWH))

@@ -1,12 +1,11 @@
 """What became of each bid in a window, from public facts alone."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from contracts.money import deviation_value
-from offchain.market.payments import approved_totals_w, payments
+from offchain.market.payments import approved_totals_w, between_peers, payments
 from offchain.market.savings import savings
 from offchain.market.types import Approval, Clearing, Market, Metering, Pair, Position, Side, Step
 from offchain.market.zones import best_offers
@@ -29,7 +28,7 @@ class Outcome:
 
     `state` is the bid's on a ledger. `has_peers` says whether anyone that it may trade with took
     part. Of a bid that cleared nothing, `best_offer` is the best price, after the tariff, at which
-    one of those traded. `savings` rests on its schedule until it is `metered`.
+    one of those traded. `savings` rests on its schedule until it has a reading.
     """
 
     side: Side
@@ -93,7 +92,7 @@ def settled(
 def note_clearing(
     bids: Mapping[str, Outcome], tariffs: Mapping[Pair, int], clearing: Clearing
 ) -> None:
-    peer_w, _ = _between_peers(clearing, (trade.cleared_w for trade in clearing.trades))
+    peer_w, _ = between_peers(clearing, (trade.cleared_w for trade in clearing.trades))
     for position in clearing.positions:
         bid = bids[position.trader]
         bid.price, bid.cleared_w = position.price, position.cleared_w
@@ -130,24 +129,10 @@ def note_approval(
 ) -> None:
     """`nets` are what each trader was paid, where that is already known."""
     totals_w = approved_totals_w(clearing, approval)
-    peer_w, trades = _between_peers(clearing, approval.approved_w)
+    peer_w, trades = between_peers(clearing, approval.approved_w)
     nets = nets or payments(clearing, approval, seconds).nets
     for trader, total_w in totals_w.items():
         bid, net = bids[trader], nets[trader]
         bid.approved_w, bid.backup_w = total_w, approval.backup_w.get(trader, 0)
         bid.peer_w, bid.trades, bid.net = peer_w[trader], trades[trader], net
         bid.savings = savings(bid.side, bid.utility_price, bid.scheduled_w, net, seconds)
-
-
-def _between_peers(
-    clearing: Clearing, powers_w: Iterable[int]
-) -> tuple[defaultdict[str, int], defaultdict[str, int]]:
-    """Each trader's watts with peers, and the number of those trades."""
-    totals_w: defaultdict[str, int] = defaultdict(int)
-    counts: defaultdict[str, int] = defaultdict(int)
-    for trade, power_w in zip(clearing.trades, powers_w, strict=True):
-        if power_w and trade.buyer is not None and trade.seller is not None:
-            for trader in (trade.buyer, trade.seller):
-                totals_w[trader] += power_w
-                counts[trader] += 1
-    return totals_w, counts

@@ -1,6 +1,7 @@
 """Who pays what once a clearing is approved, rounded exactly as the contracts round it."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from contracts import money
@@ -43,6 +44,20 @@ def approved_totals_w(clearing: Clearing, approval: Approval) -> dict[str, int]:
             if trader is not None:
                 totals[trader] += power_w
     return totals
+
+
+def between_peers(
+    clearing: Clearing, powers_w: Iterable[int]
+) -> tuple[defaultdict[str, int], defaultdict[str, int]]:
+    """Each trader's watts with peers, and the number of those trades."""
+    totals_w: defaultdict[str, int] = defaultdict(int)
+    counts: defaultdict[str, int] = defaultdict(int)
+    for trade, power_w in zip(clearing.trades, powers_w, strict=True):
+        if power_w and trade.buyer is not None and trade.seller is not None:
+            for trader in (trade.buyer, trade.seller):
+                totals_w[trader] += power_w
+                counts[trader] += 1
+    return totals_w, counts
 
 
 def scheduled_injections_w(clearing: Clearing, approval: Approval) -> dict[str, int]:

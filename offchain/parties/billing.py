@@ -3,7 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ from eth_account.signers.local import LocalAccount
 
 from contracts.limits import MAX_BILL_AGE_SECONDS
 from offchain.chain.times import moment
+from offchain.community.types import midnight
 from offchain.errors import InputError
 from offchain.ledger import bills, paging
 from offchain.ledger.bills import Receipt
@@ -156,8 +157,7 @@ def debts_left(market: MarketClient, postings: Mapping[str, Posting]) -> list[st
 
 def day_bounds(day: date, timezone: tzinfo) -> tuple[int, int]:
     """The start and the end of a local day."""
-    first, last = (datetime.combine(d, time(), timezone) for d in (day, day + timedelta(1)))
-    return int(first.timestamp()), int(last.timestamp())
+    return midnight(day, timezone), midnight(day + timedelta(1), timezone)
 
 
 def unmetered_windows(

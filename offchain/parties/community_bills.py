@@ -83,11 +83,10 @@ def _utility_key(market: MarketClient, key: Path) -> LocalAccount:
 def _will_take(market: MarketClient, addresses: Mapping[str, str], bill: Bill) -> bool:
     if bill.currency not in ("", market.currency):
         raise InputError(f"The bills are in {bill.currency} and the market in {market.currency}.")
-    account, terms = (
-        addresses.get(bill.member.name),
-        (*month_period(bill.month), bill.total_cents * CENT),
-    )
-    return account is not None and not billing.refusal_of(market, account, *terms)
+    if (account := addresses.get(bill.member.name)) is None:
+        return False
+    start, end = month_period(bill.month)
+    return not billing.refusal_of(market, account, start, end, bill.total_cents * CENT)
 
 
 def _also_invoiced(folder: Path, month: str, postings: Mapping[str, Posting]) -> Iterator[str]:

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from datetime import date, datetime, time, timedelta
+from datetime import date, datetime, timedelta
 from math import lcm
 from pathlib import Path
 from time import monotonic
@@ -15,7 +15,7 @@ import numpy as np
 from offchain.community.bills.bill import CENT, Bill
 from offchain.community.bills.record import Record, read_month
 from offchain.community.readings import lay_out
-from offchain.community.types import Community, Member, Reading, Windows, next_month
+from offchain.community.types import Community, Member, Reading, Windows, midnight, next_month
 from offchain.errors import InputError
 from offchain.ledger.bills import Receipt
 from offchain.ledger.client import MarketClient
@@ -120,8 +120,7 @@ class Books:
     def span(self, month: str) -> tuple[int, int]:
         """The month's start and end, at local midnight."""
         first, zone = date.fromisoformat(f"{month}-01"), self.setup().timezone
-        start, end = (datetime.combine(day, time(), zone) for day in (first, next_month(first)))
-        return int(start.timestamp()), int(end.timestamp())
+        return midnight(first, zone), midnight(next_month(first), zone)
 
     def months(self) -> list[str]:
         """This month and those with readings or trades, newest first."""

@@ -13,6 +13,7 @@ from offchain.cases.reading import case_folder, read_case
 from offchain.cases.starter import network_origin
 from offchain.cases.starter_text import assignment
 from offchain.community.members import assign_meters, read_roll
+from offchain.community.reading import meter_paths
 from offchain.community.settings import FILE
 from offchain.community.types import Member
 from offchain.errors import Fault, InputError
@@ -82,7 +83,7 @@ def _copy_community(folder: Path, source: Path, warn: Warn) -> int:
     if not network.resolve().is_relative_to(source.resolve()):
         problem = "the network is outside the community's folder, so no backup would hold it"
         raise InputError(Fault(problem, "Move it inside.", setup.settings.file))
-    exports = [path for path in files_in(source) if path.name.lower().split(".")[0] == "meters"]
+    exports = meter_paths(source)
     series = read_exports(exports, setup, report) if exports else []
     roll = read_roll(setup.folder, setup.feeder, setup.timezone)
     owned = assign_meters(roll, series, report) if series else roll.listed

@@ -1,6 +1,6 @@
 """A window's approval problem as arrays, and what the AC power flow makes of a decision."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable
 from copy import copy
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ from offchain.errors import Fault, InputError
 from offchain.grid.equations import Complexes, Flags, Indices, NoPowerFlow, Reals
 from offchain.grid.gauges import Sensitivity
 from offchain.grid.model import GridModel, model_of
+from offchain.market.payments import between_peers
 from offchain.market.seating import Look, seating
 from offchain.market.types import Approval, Clearing, Grid, Position, Trade
 
@@ -157,9 +158,7 @@ class Problem:
         self.weight = np.array(weights, float)
         self.top_weight = max(weights, default=0) or 1.0
         self.whole = np.array([whole[n] for n in order], bool)
-        self.ends: Indices = np.array([end for n in order for end in ends[n]], np.intp).reshape(
-            -1, 2
-        )
+        self.ends: Indices = np.array([ends[n] for n in order], np.intp).reshape(-1, 2)
         # One entry for each side of each trade, the utility's side aside.
         self.side_trade, side = (self.ends < len(self.traders)).nonzero()
         self.side_trader = self.ends[self.side_trade, side]
@@ -265,10 +264,7 @@ def _seating(
     positions: list[Position], clearing: Clearing, grid: Grid
 ) -> tuple[dict[str, int], int]:
     """Each trader's seat and the circle: the clearing's own, where equals have one connection."""
-    peer_w: Counter[str | None] = Counter()
-    for trade in clearing.trades:
-        if trade.buyer is not None and trade.seller is not None:
-            peer_w.update({trade.buyer: trade.cleared_w, trade.seller: trade.cleared_w})
+    peer_w, _ = between_peers(clearing, (trade.cleared_w for trade in clearing.trades))
     looks = [Look(p.side == "buy", p.price, p.min_w, peer_w[p.trader]) for p in positions]
     seats, circle = seating(looks, clearing.turn, [grid.connections[p.trader] for p in positions])
     return {p.trader: seat for p, seat in zip(positions, seats, strict=True)}, circle
